@@ -1,0 +1,3 @@
+from rpnn.cli.app import main
+
+main()

@@ -1,0 +1,1 @@
+"""The RPNN solver: random basis, the two schemes and the solution object."""

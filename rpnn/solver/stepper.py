@@ -1,0 +1,60 @@
+"""What the driver asks of a scheme."""
+
+from enum import IntEnum
+from typing import NamedTuple, Protocol
+
+from rpnn.solver.arrays import Floats
+
+
+class Outcome(IntEnum):
+    """Why a scheme stopped advancing. Negative values are failures."""
+
+    REACHED = 0
+    PAUSED = 1
+    STEP_UNDERFLOW = -1
+    TOO_MANY_STEPS = -2
+    NOT_FINITE = -3
+    SINGULAR = -4
+    UNREACHABLE_TOLERANCE = -5
+    UNUSABLE_BASIS = -6
+
+
+class Work(NamedTuple):
+    """Counts for one solve. `nfev` includes the calls made for finite differences."""
+
+    steps: int
+    rejections: int
+    points: int
+    nfev: int
+    njev: int
+    nlu: int
+
+
+class Network(Protocol):
+    """The trained network on consecutive intervals."""
+
+    @property
+    def edges(self) -> Floats:
+        """The k + 1 ends of the intervals, in the order solved (so decreasing if backward)."""
+
+    @property
+    def states(self) -> Floats:
+        """The solution at the edges, (m, k + 1)."""
+
+    def evaluate(self, t: Floats, derivative: bool) -> Floats:
+        """Values or slopes, (m, len(t)), at times in any order between the outer edges."""
+
+
+class Stepper(Protocol):
+    """One integration in progress."""
+
+    def advance(self, t_stop: float, intervals: int) -> Outcome:
+        """Solve up to `t_stop` exactly, or pause after so many more intervals."""
+
+    def network(self, first: int = 0) -> Network:
+        """The intervals solved so far, from the one numbered `first`."""
+
+    def work(self) -> Work: ...
+
+    def basis_summary(self) -> dict[str, float]:
+        """`HiddenLayer.summary` of the layers in use, and their `condition`."""

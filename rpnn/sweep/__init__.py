@@ -1,0 +1,1 @@
+"""Sweeps: config, trials, Ray, the result store and MLflow."""

@@ -1,0 +1,34 @@
+"""Keep Ray and MLflow on loopback in every test, and in every process that a test starts."""
+
+import atexit
+import os
+import shutil
+import tempfile
+from pathlib import Path
+
+from hypothesis import settings
+
+# Compiled code stays in the real cache, so that a second run of the tests is quick.
+os.environ.setdefault("XDG_CACHE_HOME", str(Path.home() / ".cache"))
+
+# Ray probes cloud metadata addresses unless this file exists in the home directory.
+_home = Path(tempfile.mkdtemp(prefix="rpnn-home-"))
+atexit.register(shutil.rmtree, _home, ignore_errors=True)
+(_home / "ray_bootstrap_config.yaml").write_text("{}")
+
+os.environ.update(
+    HOME=str(_home),
+    RAY_USAGE_STATS_ENABLED="0",
+    RAY_USAGE_STATS_REPORT_URL="http://127.0.0.1:9/",
+    RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER="0",
+    RAY_ENABLE_UV_RUN_RUNTIME_ENV="0",
+    MLFLOW_DISABLE_TELEMETRY="true",
+    DO_NOT_TRACK="true",
+    MLFLOW_MODEL_CATALOG_URI="",
+    MPLBACKEND="Agg",
+)
+for _name in ("RAY_ADDRESS", "MLFLOW_TRACKING_URI"):
+    os.environ.pop(_name, None)
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
