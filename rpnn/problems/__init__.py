@@ -1,0 +1,1 @@
+"""Problem files, their compiled equations, and the catalogue."""
