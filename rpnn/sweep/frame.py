@@ -1,0 +1,56 @@
+"""Stored rows as a DataFrame, with the packed columns spread out for filtering and plotting."""
+
+import json
+from collections.abc import Container
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_COMPONENT_MEASURES = ("l2", "linf", "mae")
+_MOST_STATES = 10  # larger systems keep their per-component errors in the list columns only
+
+
+def to_frame(table: pa.Table) -> "pd.DataFrame":
+    """Add a column for each solver option, problem parameter and per-component error.
+
+    A name that is taken gets the prefix `option_` or `param_`.
+    """
+    import pandas as pd  # the driver reads the store without paying for pandas
+
+    frame = table.to_pandas()
+    frame["seed"] = table["seed"].to_pandas(types_mapper={pa.int64(): pd.Int64Dtype()}.get)
+    added = _component_errors(table)
+    for packed, prefix in (("options", "option_"), ("parameters", "param_")):
+        codes, texts = frame[packed].factorize()
+        values = pd.DataFrame([json.loads(text) for text in texts])
+        for name in values:
+            added[_free_name(name, prefix, {*frame, *added})] = values[name].array.take(codes)
+    return pd.concat([frame, pd.DataFrame(added, index=frame.index)], axis="columns")
+
+
+def _free_name(name: str, prefix: str, taken: Container[str]) -> str:
+    while name in taken:
+        name = prefix + name
+    return name
+
+
+def _component_errors(table: pa.Table) -> dict[str, np.ndarray]:
+    columns: dict[str, np.ndarray] = {}
+    sizes = pc.list_value_length(table["states"])
+    for measure in _COMPONENT_MEASURES:
+        measured = pc.equal(pc.list_value_length(table[measure]), sizes)
+        wanted = pc.and_(measured, pc.less_equal(sizes, _MOST_STATES)).fill_null(False)
+        states = table["states"].filter(wanted).combine_chunks()
+        rows = np.flatnonzero(wanted)[pc.list_parent_indices(states)]
+        names = states.flatten().dictionary_encode()
+        errors = pc.list_flatten(table[measure].filter(wanted)).to_numpy()
+        for code, name in enumerate(names.dictionary.to_pylist()):
+            chosen = names.indices.to_numpy() == code
+            column = columns[f"{measure}_{name}"] = np.full(len(table), np.nan)
+            column[rows[chosen]] = errors[chosen]
+    return columns

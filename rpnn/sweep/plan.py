@@ -1,0 +1,79 @@
+"""A plan is the stored record of which trials a sweep file asked for when it was run."""
+
+import json
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache
+from itertools import islice
+from typing import TYPE_CHECKING
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from rpnn._version import __version__
+from rpnn.sweep.sealed import encode
+
+if TYPE_CHECKING:
+    from rpnn.sweep.config import Sweep
+
+Seeds = Sequence[int | None]
+
+_SCHEMA = pa.schema({"config_id": pa.string(), "seeds": pa.string(), "definition": pa.string()})
+_GROUP_SIZE = 1000  # configurations in memory at a time
+
+
+@dataclass(frozen=True)
+class Plan:
+    name: str
+    text: str
+    """The sweep file."""
+    version: str
+    """The version of rpnn that ran it."""
+    seeds: dict[str, Seeds]
+    """The seeds of each configuration, by `config_id`, in the order of the sweep file."""
+
+    @property
+    def trials(self) -> int:
+        return sum(map(len, self.seeds.values()))
+
+
+def encode_plan(sweep: "Sweep") -> bytes:
+    about = {"name": sweep.name, "text": sweep.text, "version": __version__}
+    return encode(_SCHEMA.with_metadata(about), _groups(sweep))
+
+
+def decode_plan(file: pq.ParquetFile) -> Plan:
+    about = file.schema_arrow.metadata
+    table = file.read(["config_id", "seeds"])
+    decode = cache(_decode_seeds)  # configurations share their seeds
+    seeds = map(decode, table["seeds"].to_pylist())
+    return Plan(
+        *(about[key].decode() for key in (b"name", b"text", b"version")),
+        seeds=dict(zip(table["config_id"].to_pylist(), seeds, strict=True)),
+    )
+
+
+def find_definition(file: pq.ParquetFile, config_id: str) -> str | None:
+    for group in range(file.num_row_groups):
+        place = file.read_row_group(group, ["config_id"])["config_id"].index(config_id).as_py()
+        if place >= 0:
+            return file.read_row_group(group, ["definition"])["definition"][place].as_py()
+    return None
+
+
+def _groups(sweep: "Sweep") -> Iterator[pa.Table]:
+    rows = (
+        {"config_id": c.config_id, "seeds": _encode_seeds(c.seeds), "definition": c.to_json()}
+        for c in sweep.configurations()
+    )
+    while group := list(islice(rows, _GROUP_SIZE)):
+        yield pa.Table.from_pylist(group, _SCHEMA)
+
+
+def _encode_seeds(seeds: Seeds) -> str:
+    return json.dumps(len(seeds) if seeds == range(len(seeds)) else list(seeds))
+
+
+def _decode_seeds(text: str) -> Seeds:
+    seeds = json.loads(text)
+    return range(seeds) if isinstance(seeds, int) else tuple(seeds)

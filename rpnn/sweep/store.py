@@ -1,0 +1,138 @@
+"""The result store: the record of a sweep. docs/results.md describes the format."""
+
+import json
+import warnings
+from collections.abc import Sequence
+from functools import cache
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from rpnn.errors import InputError
+from rpnn.sweep.frame import to_frame
+from rpnn.sweep.plan import Plan, decode_plan, find_definition
+from rpnn.sweep.sealed import sealed_files, unseal
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FORMAT = 1
+MARKER = Path("store", "format.json")
+
+
+class Store:
+    """Read access to a results folder. Safe to use while a driver writes to it."""
+
+    def __init__(self, folder: str | PathLike[str]) -> None:
+        self.folder = Path(folder)
+        self.plans = self.folder / "store" / "plans"
+        self.trials = self.folder / "store" / "trials"
+        self.id = _read_marker(self.folder)
+        """Random, and kept when the folder is moved or copied."""
+
+    def plan(self) -> Plan:
+        """What the sweep file asked for when it was last run."""
+        paths = sealed_files(self.plans)
+        file = unseal(paths[-1]) if paths else None
+        if file is None:
+            raise InputError(
+                f"{self.plans}: the list of planned trials is missing or damaged. Run the same "
+                "`rpnn sweep` command to restore it; stored trials are kept."
+            )
+        return decode_plan(file)
+
+    def definition(self, config_id: str) -> str:
+        """The JSON text of a configuration from this or any earlier run of the sweep."""
+        for path in reversed(sealed_files(self.plans)):
+            if (file := unseal(path)) and (text := find_definition(file, config_id)):
+                return text
+        raise InputError(f"{self.folder} holds no configuration {config_id!r}")
+
+    def segments(self) -> list[str]:
+        """The names of the files of rows, oldest first."""
+        return [path.name for path in sealed_files(self.trials)]
+
+    def read(self, segment: str, columns: Sequence[str] | None = None) -> pa.Table | None:
+        """The rows of one file; None, with a warning, if it is damaged."""
+        if file := unseal(self.trials / segment):
+            return file.read(columns, use_threads=False)
+        warnings.warn(
+            f"{self.trials / segment} is damaged and was left out; "
+            "`rpnn sweep` runs its trials again",
+            stacklevel=2,
+        )
+        return None
+
+
+def load_results(folder: str | PathLike[str], *, history: bool = False) -> "pd.DataFrame":
+    """Read a results folder into a DataFrame with one row a trial.
+
+    The trials are those of the sweep file as it was last run, in its order. Rows from before an
+    equation, an option or the version of rpnn changed stay in the folder: `history=True` includes
+    them, and adds the column `current` to tell them apart.
+    """
+    store = Store(folder)
+    plan = store.plan()
+    table = latest_rows([t for name in store.segments() if (t := store.read(name)) is not None])
+    current = is_planned(table, plan)
+    if history:
+        table = table.append_column("current", pa.array(current))
+    elif not current.all():
+        table = table.filter(current)
+    return to_frame(in_plan_order(table, plan))
+
+
+def latest_rows(tables: Sequence[pa.Table]) -> pa.Table:
+    """Join tables, oldest first, keeping each trial's last row: a retry supersedes."""
+    if not tables:
+        from rpnn.sweep.rows import SCHEMA
+
+        return SCHEMA.empty_table()
+    table = pa.concat_tables(tables, promote_options="permissive")
+    places = pa.table({"trial_id": table["trial_id"], "place": np.arange(len(table))})
+    last = places.group_by("trial_id").aggregate([("place", "max")])["place_max"]
+    return table if len(last) == len(table) else table.take(np.sort(last))
+
+
+def is_planned(table: pa.Table, plan: Plan) -> np.ndarray:
+    """For each row, whether the plan asks for its trial."""
+    lookup = cache(lambda config_id: _searchable(plan.seeds.get(config_id, ())))
+    trials = zip(table["config_id"].to_pylist(), table["seed"].to_pylist(), strict=True)
+    return np.fromiter((seed in lookup(config_id) for config_id, seed in trials), bool, len(table))
+
+
+def in_plan_order(table: pa.Table, plan: Plan) -> pa.Table:
+    """Sort by configuration and seed, so that nothing downstream depends on scheduling."""
+    position = pc.index_in(table["config_id"], pa.array(list(plan.seeds), pa.string()))
+    keys = pa.table({"position": position, "config": table["config_id"], "seed": table["seed"]})
+    return table.take(pc.sort_indices(keys, [(name, "ascending") for name in keys.column_names]))
+
+
+def _searchable(seeds: Sequence[int | None]) -> range | set[int | None]:
+    return seeds if isinstance(seeds, range) else set(seeds)
+
+
+def _read_marker(folder: Path) -> str:
+    """Check the format of a store, and return its id."""
+    path = folder / MARKER
+    try:
+        marker = json.loads(path.read_bytes())
+        version = marker["format"]
+        if version == FORMAT:
+            return marker["id"]
+    except (FileNotFoundError, NotADirectoryError):
+        reason = f"it has no {MARKER}" if folder.exists() else "it does not exist"
+        raise InputError(
+            f"{folder} is not a results folder: {reason}. Name the --out folder of `rpnn sweep`."
+        ) from None
+    except (ValueError, KeyError, TypeError):
+        example = json.dumps({"format": FORMAT, "id": "any text"})
+        raise InputError(f"{path} is damaged: it should hold {example}") from None
+    raise InputError(
+        f"{folder} is in store format {version!r}, and this version of rpnn reads format "
+        f"{FORMAT}. Upgrade rpnn to open it."
+    )
