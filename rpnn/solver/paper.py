@@ -4,6 +4,7 @@ docs/method.md lists the departures from the printed text.
 """
 
 import math
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Integral, Real
@@ -26,8 +27,11 @@ MAX_SHAPE_SCALE = 1000
 MAX_JACOBIAN_ENTRIES = 2**27  # 1 GiB
 # Near t = 0 an interval could be halved a thousand times before it underflows.
 MAX_HALVINGS = 100
-# A residual this small beside the slopes is the noise of the fit, not a feature of the solution.
-NOISE = 1e-6
+# A residual this small beside the terms of f is rounding, which the SVD has amplified.
+NOISE = 1e-9
+# Close to that noise, tiny intervals pass by chance and the scheme crawls. It may cross a short
+# stretch so, but must gain this share of the span for every so many rejections due to noise.
+CRAWL_SHARE, CRAWL_REJECTIONS = 0.1, 2500
 
 
 @dataclass(frozen=True)
@@ -150,11 +154,13 @@ class PaperStepper:
         self._max_step, self._max_steps = max_step, max_steps
         self._rng = np.random.default_rng(seed)
         self._nodes = NODES[options.nodes](options.points)
-        self._width = abs(t_span[1] - t_span[0]) if first_step is None else first_step
+        self._span = abs(t_span[1] - t_span[0])
+        self._width = self._span if first_step is None else first_step
         self._edges = [float(t_span[0])]
         self._states = [np.array(y0, dtype=float)]
         self._intervals: list[TrainedInterval] = []
-        self._rejections = self._residuals = self._jacobians = self._svds = 0
+        self._noisy_rejections: deque[float] = deque(maxlen=CRAWL_REJECTIONS)  # their times
+        self._rejections = self._nfev = self._njev = self._svds = 0
 
     def advance(self, t_stop: float, intervals: int) -> Outcome:
         pause_at = len(self._intervals) + intervals
@@ -190,7 +196,9 @@ class PaperStepper:
                 return None
             self._rejections += 1
             self._width = abs(end - t) / 2
-            failure = _diagnose(fit)
+            failure = self._diagnose(fit, t, y)
+            if failure is Outcome.UNREACHABLE_TOLERANCE and self._crawls(t):
+                break
         return failure
 
     def _gauss_newton(self, problem: Collocation, weights: Floats) -> Fit | None:
@@ -198,9 +206,9 @@ class PaperStepper:
         errors = []
         try:
             for _ in range(self._options.iterations):
-                self._residuals += 1
+                self._nfev += self._options.points
                 residual = _finite(problem.residual(weights))
-                self._jacobians += 1
+                self._njev += self._options.points
                 jacobian = _finite(problem.jacobian(weights))
                 self._svds += 1
                 update = np.linalg.lstsq(jacobian, residual, rcond=self._options.svd_cutoff)[0]
@@ -213,6 +221,21 @@ class PaperStepper:
             return None
         return Fit(weights, errors[0], errors[-1])
 
+    def _diagnose(self, fit: Fit | None, t: float, y: Floats) -> Outcome:
+        """Why an attempt was rejected, which is the outcome if it was the last."""
+        if fit is None:
+            return Outcome.NOT_FINITE
+        self._njev += 1
+        terms = fit.initial_error + np.linalg.norm(np.abs(self._jac(t, y)) @ np.abs(y))
+        if fit.error < NOISE * terms:
+            return Outcome.UNREACHABLE_TOLERANCE
+        return Outcome.STEP_UNDERFLOW
+
+    def _crawls(self, t: float) -> bool:
+        times = self._noisy_rejections
+        times.append(t)
+        return len(times) == times.maxlen and abs(t - times[0]) < CRAWL_SHARE * self._span
+
     def network(self, first: int = 0) -> PaperNetwork:
         return PaperNetwork(
             np.array(self._edges[first:]),
@@ -221,10 +244,9 @@ class PaperStepper:
         )
 
     def work(self) -> Work:
-        steps, n = len(self._intervals), self._options.points
-        return Work(
-            steps, self._rejections, n * steps, n * self._residuals, n * self._jacobians, self._svds
-        )
+        steps = len(self._intervals)
+        points = steps * self._options.points
+        return Work(steps, self._rejections, points, self._nfev, self._njev, self._svds)
 
     def basis_summary(self) -> dict[str, float]:
         """Over the accepted layers; `condition` is the median for their (n, h) slope matrices."""
@@ -236,15 +258,6 @@ class PaperStepper:
         biases = np.array([layer.biases for layer in layers])
         shapes = np.array([layer.shapes for layer in layers])
         return HiddenLayer(biases, shapes).summary() | {"condition": float(np.median(conditions))}
-
-
-def _diagnose(fit: Fit | None) -> Outcome:
-    """The cause to report if no shorter interval can be tried."""
-    if fit is None:
-        return Outcome.NOT_FINITE
-    if fit.error < NOISE * fit.initial_error:
-        return Outcome.UNREACHABLE_TOLERANCE
-    return Outcome.STEP_UNDERFLOW
 
 
 def _finite(values: Floats) -> Floats:
