@@ -192,7 +192,7 @@ class PaperStepper:
                 self._intervals.append(interval)
                 self._edges.append(end)
                 self._states.append(y + (end - t) * interval.mean_slope())
-                self._width = 2 * abs(end - t)
+                self._width = max(2 * abs(end - t), width)  # a stop must not shrink the next
                 return None
             self._rejections += 1
             self._width = abs(end - t) / 2
