@@ -1,0 +1,184 @@
+"""What each MLflow run shows. Run as a module, this is the logging process."""
+
+import json
+import math
+import shutil
+from collections.abc import Iterator, Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from rpnn.study.export import write_csv
+from rpnn.study.labels import method_label, number, tolerance_label, varying_settings
+from rpnn.study.summary import least_robust, summarize
+from rpnn.study.trials import floats
+from rpnn.sweep.rows import SCHEMA
+from rpnn.sweep.store import Store, load_results
+from rpnn.sweep.tracking.content import TRIALS_TABLE, RunContent, SavedView
+
+SERIES_SEEDS = 100
+"""MLflow takes about 10,000 values a second, far fewer than a sweep makes."""
+
+_SERIES = [
+    *("error", "error_in_tolerances", "time_s", "dense_time_s"),
+    *("steps", "bias_mean", "shape_mean", "condition"),
+]
+_STATISTICS = [
+    *("trials", "unresolved", "unreliable_rate", "failure_rate", "timeout_rate", "miss_rate"),
+    *("error_median", "error_q05", "error_q95", "error_worst", "tolerances_worst"),
+    *("time_median", "time_q05", "time_q95", "time_worst", "steps_median", "nfev_median"),
+    *("spread_decades", "worst_seed", "stiffness_ratio", "reference_uncertainty", "rtol", "atol"),
+]
+_ROBUSTNESS = [
+    *("metrics.unreliable_rate", "metrics.spread_decades"),
+    *("metrics.error_median", "metrics.error_worst", "tags.worst_seed"),
+]
+_COST = ["metrics.time_median", "metrics.steps_median", "metrics.error_median"]
+
+
+class SweepRuns:
+    views: ClassVar = {
+        "least-robust": SavedView("Least robust", _ROBUSTNESS, "metrics.unreliable_rate"),
+        "widest-spread": SavedView("Widest seed spread", _ROBUSTNESS, "metrics.spread_decades"),
+        "slowest": SavedView("Slowest", _COST, "metrics.time_median"),
+    }
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._names = _run_names(store)
+
+    def run_name(self, config_id: str) -> str:
+        return self._names[config_id]
+
+    def configurations(self, trials: pd.DataFrame) -> Iterator[tuple[str, RunContent]]:
+        groups = trials.groupby("config_id")
+        for statistics in summarize(trials).to_dict("records"):
+            config_id = statistics["config_id"]
+            rows = groups.get_group(config_id)
+            first = rows.iloc[0]
+            tags = {name: first[name] for name in ("config_id", "case_id", "problem", "solver")}
+            yield (
+                config_id,
+                RunContent(
+                    name=self.run_name(config_id),
+                    params=_params(first),
+                    tags={"kind": "configuration", **tags, **_worst_trial(statistics)},
+                    metrics={n: statistics[n] for n in _STATISTICS if pd.notna(statistics[n])},
+                    series=_series(rows, statistics["worst_trial_id"]),
+                    write_artifacts=partial(_write_trials, rows),
+                ),
+            )
+
+    def summary(self, figures: Path | None) -> RunContent:
+        plan = self._store.plan()
+        trials = load_results(self._store.folder)
+        summary = least_robust(summarize(trials))
+        weakest = summary.iloc[0].to_dict()
+
+        def write_artifacts(folder: Path) -> None:
+            _write_report(self._store.folder, figures, folder)
+            write_csv(summary, folder / "summary.csv")
+            trials.to_parquet(folder / TRIALS_TABLE)
+            (folder / "sweep.yaml").write_text(plan.text, encoding="utf-8")
+
+        counts = {n: summary[n].sum() for n in ("trials", "ok", "failures", "timeouts", "misses")}
+        totals = counts | {"planned_trials": plan.trials, "configurations": len(summary)}
+        return RunContent(
+            name="summary",
+            params={"sweep": plan.name, "rpnn_version": plan.version},
+            tags={
+                "kind": "summary",
+                "least_robust": self.run_name(weakest["config_id"]),
+                **_worst_trial(weakest),
+            },
+            metrics={f"sweep/{name}": value for name, value in totals.items()},
+            write_artifacts=write_artifacts,
+        )
+
+
+def _run_names(store: Store) -> dict[str, str]:
+    """Such as `van_der_pol mu=10 | rpnn | tol 1e-6`: only the settings that the sweep varies."""
+    parts = {}
+    cases: dict[tuple[str, str], int] = {}
+    methods: dict[tuple[str, str], int] = {}
+    for config_id, text in store.definitions():
+        stored = json.loads(text)
+        case = stored["problem"]["name"], json.dumps(stored["problem"]["parameters"])
+        method = stored["solver"], json.dumps(stored["options"])
+        parts[config_id] = (
+            cases.setdefault(case, len(cases)),
+            methods.setdefault(method, len(methods)),
+            tolerance_label(stored["rtol"], stored["atol"]),
+        )
+    case_names, method_names = _labels(list(cases)), _labels(list(methods))
+    return {
+        config_id: f"{case_names[case]} | {method_names[method]} | {tolerance}"
+        for config_id, (case, method, tolerance) in parts.items()
+    }
+
+
+def _labels(settings: list[tuple[str, str]]) -> list[str]:
+    owners, texts = zip(*settings, strict=True)
+    return list(map(method_label, owners, varying_settings(owners, texts)))
+
+
+def _params(trial: pd.Series) -> dict[str, str]:
+    names = ("problem", "solver", "rtol", "atol", "grid_points", "repeats")
+    params = {name: trial[name] for name in names}
+    for packed, prefix in (("options", "option_"), ("parameters", "param_")):
+        for name, value in json.loads(trial[packed]).items():
+            params[prefix + name if name in params else name] = value
+    return {name: _text(value) for name, value in params.items()}
+
+
+def _text(value: Any) -> str:
+    """MLflow compares parameters as text, so spell a number as in run names, losing no digit."""
+    if not isinstance(value, float | int) or isinstance(value, bool):
+        return str(value)
+    short = number(value, digits=12)
+    return short if float(short) == value else str(value)
+
+
+def _worst_trial(statistics: Mapping[str, Any]) -> dict[str, str]:
+    names = ("worst_seed", "worst_trial_id")  # as text, since a metric rounds a large seed
+    return {name: str(statistics[name]) for name in names if pd.notna(statistics[name])}
+
+
+def _series(rows: pd.DataFrame, worst_trial_id: str) -> dict[str, dict[int, float]]:
+    """The first seeds and the worst, with the seed as the step."""
+    rows = rows[(np.arange(len(rows)) < SERIES_SEEDS) | (rows["trial_id"] == worst_trial_id)]
+    steps = rows["seed"].fillna(0).tolist()
+    columns = {name: floats(rows[name]) for name in _SERIES}
+    if not (ok := rows["status"] == "ok").all():
+        columns["ok"] = floats(ok)
+    return {
+        f"seed/{name}": {s: v for s, v in zip(steps, values, strict=True) if not math.isnan(v)}
+        for name, values in columns.items()
+    }
+
+
+def _write_trials(rows: pd.DataFrame, folder: Path) -> None:
+    # The rest of a batch brings the columns of other problems and solvers.
+    foreign = [name for name in rows if name not in SCHEMA.names and rows[name].isna().all()]
+    leading = ["seed", "status", "error", "error_in_tolerances", "time_s", "trial_id"]
+    write_csv(rows[leading].join(rows.drop(columns=leading + foreign)), folder / "trials.csv")
+
+
+def _write_report(results: Path, figures: Path | None, folder: Path) -> None:
+    if figures is None:
+        from rpnn.study.report import write_report
+
+        (folder / "plots").mkdir()
+        write_report(results, folder / "plots")
+    else:
+        shutil.copytree(figures, folder / "plots")
+    shutil.copy(results / "report.html", folder)
+
+
+if __name__ == "__main__":
+    from rpnn.sweep.tracking.follower import follow
+
+    follow(SweepRuns)

@@ -1,0 +1,68 @@
+"""Performance profiles: how often each method is within a factor of the best."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from rpnn.study.comparison import TASK
+from rpnn.study.plots.selection import Selection, add_caption, add_legend, method_styles
+from rpnn.study.style import log_axis, log_limits, panels, styled
+from rpnn.study.trials import MISS_FACTOR, configurations, judge
+
+_TITLES = {
+    "time": "time, as a multiple of the fastest",
+    "error": "error, as a multiple of the least",
+}
+_STEPS = 400
+
+
+@styled
+def performance_profiles(
+    trials: pd.DataFrame, *, miss_factor: float = MISS_FACTOR
+) -> Figure | None:
+    """Profiles of time and error over the cases and tolerances that every method ran."""
+    table = configurations(trials)
+    shown = Selection(table).few_methods()
+    styles = method_styles(shown.rows)
+    task = shown.rows.groupby(TASK).ngroup()
+    common = shown.rows["method"].groupby(task).transform("nunique") == len(styles)
+    if len(styles) < 2 or not common.any():
+        return None
+    rows = judge(trials, table, miss_factor).join(table["method"], on="config")
+    rows = rows.join(task[common].rename("task"), on="config", how="inner")
+    rows["time"] = rows["time"].mask(rows["miss"], np.inf)
+    # Each task weighs the same for every method, however many seeds it had.
+    rows["weight"] = 1 / rows.groupby(["task", "method"])["config"].transform("size")
+
+    figure, axes = panels(2, size=(3.8, 2.8), sharey=True)
+    for ax, (quantity, title) in zip(axes, _TITLES.items(), strict=True):
+        ratios = rows.assign(ratio=_ratios(rows, quantity)).dropna(subset="ratio")
+        factors = np.geomspace(1, log_limits([1, *ratios["ratio"]])[1], _STEPS)
+        for method, own in ratios.groupby("method"):
+            own = own.sort_values("ratio")
+            reached = np.append(0, own["weight"].cumsum() / own["weight"].sum())
+            share = reached[own["ratio"].searchsorted(factors, side="right")]
+            ax.plot(factors, share, drawstyle="steps-post", markevery=0.15, **styles[method])
+        log_axis(ax.xaxis)
+        ax.set(xlabel=title, xlim=(1, factors[-1]), ylim=(-0.02, 1.02))
+    axes[0].set_ylabel("share of trials within that multiple")
+    axes[0].yaxis.set_major_formatter(PercentFormatter(1))
+    add_legend(figure, styles)
+    add_caption(
+        figure,
+        f"Over the {task[common].nunique():,} of {task.nunique():,} pairs of case and tolerance",
+        "that every method ran. Higher is better. Failures never arrive, nor do silent misses in",
+        "time. The methods are compared at equal tolerance, which is not equal error.",
+        *shown.notes,
+    )
+    return figure
+
+
+def _ratios(rows: pd.DataFrame, quantity: str) -> pd.Series:
+    """Each trial against the best median of its task. NaN where there is no reference."""
+    values = rows[quantity]
+    medians = values.groupby([rows["task"], rows["method"]]).quantile(interpolation="lower")
+    best = rows["task"].map(medians.groupby("task").min())
+    ratios = (values / best).mask(values <= best, 1.0)
+    return ratios.mask(np.isinf(values), np.inf)

@@ -1,0 +1,176 @@
+"""What the seed does: distributions of the error, and what they depend on."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from rpnn.study.plots.selection import (
+    Selection,
+    add_caption,
+    add_legend,
+    in_method_order,
+    spaced,
+)
+from rpnn.study.sensitivity import SOURCES
+from rpnn.study.style import (
+    log_axis,
+    log_limits,
+    panels,
+    short,
+    solver_colour,
+    solver_marker,
+    styled,
+)
+from rpnn.study.trials import MISS_FACTOR, configurations, judge
+
+_MOST_DOTS = 300
+_MOST_BARS = 24
+_MOST_CORRELATIONS = 15
+# Not the solvers' colours, and distinct in lightness, so that they survive in grey.
+_SOURCE_COLOURS = ("#332288", "#88CCEE", "#DDCC77", "#DDDDDD", "#AA4499")
+
+
+@styled
+def seed_distributions(
+    trials: pd.DataFrame, *, rtol: float | None = None, miss_factor: float = MISS_FACTOR
+) -> Figure | None:
+    """Every seed's error at one tolerance: one panel a case, one row a method."""
+    table = configurations(trials)
+    judged = judge(trials, table, miss_factor)
+    if not table["random"].any():
+        return None
+    shown = Selection(table).at_tolerance(rtol).few("case").few_methods()
+    judged = judged[judged["config"].isin(shown.rows.index)]
+    methods = in_method_order(shown.rows)["method"].tolist()
+    cases = shown.rows.groupby("case", sort=False)
+    size = (3.1, 0.27 * len(methods) + 0.5)
+    figure, axes = panels(len(cases), columns=3, size=size, sharex=True, sharey=True)
+    limits = log_limits(judged["error"])
+    for ax, (case, rows) in zip(axes, cases, strict=True):
+        log_axis(ax.xaxis)
+        ax.set(title=short(case), xlim=limits, ylim=(len(methods) - 0.4, -0.6))
+        ax.tick_params(labelbottom=True, left=False)
+        for config, method, solver in rows[["method", "solver"]].itertuples():
+            _draw_seeds(ax, judged[judged["config"] == config], methods.index(method), solver)
+    _label_rows(axes, [short(method) for method in methods])
+    figure.supxlabel("error")
+    add_caption(
+        figure,
+        *shown.notes,
+        "One dot a seed; the bar is the median.",
+        f"Crosses are silent misses, beyond {miss_factor:g} tolerances.",
+        "Hollow: not above the reference's uncertainty.",
+    )
+    return figure
+
+
+@styled
+def variance_bars(shares: pd.DataFrame) -> Figure | None:
+    """The table of `variance_shares` as one bar for each problem and scheme."""
+    known = shares.dropna(subset="seed").sort_values(["solver", "problem"])
+    if known.empty:
+        return None
+    rows = known.iloc[spaced(len(known), _MOST_BARS)]
+    figure, [ax] = panels(1, size=(5, 0.3 * len(rows) + 0.4))
+    left = np.zeros(len(rows))
+    legend = {}
+    for source, colour in zip(SOURCES, _SOURCE_COLOURS, strict=True):
+        ax.barh(range(len(rows)), rows[source], left=left, color=colour, height=0.7)
+        left += rows[source].to_numpy()
+        legend[source] = {"color": colour, "linewidth": 8, "solid_capstyle": "butt"}
+    for row, decades in enumerate(rows["std_decades"]):
+        ax.text(1.02, row, f"{decades:.2f}", va="center")
+    ax.set(xlim=(0, 1), ylim=(len(rows) - 0.5, -0.5), xlabel="share of the variance of log error")
+    ax.xaxis.set_major_formatter(PercentFormatter(1))
+    _label_rows([ax], [f"{row.solver}: {short(row.problem)}" for row in rows.itertuples()])
+    add_legend(figure, legend)
+    notes = [f"Shows {len(rows)} of {len(known):,} bars."] if len(rows) < len(known) else []
+    add_caption(
+        figure, "Right of each bar: the standard deviation of the error in decades.", *notes
+    )
+    return figure
+
+
+@styled
+def correlation_intervals(correlations: pd.DataFrame) -> Figure | None:
+    """The table of `correlations`: one mark a configuration, with its 95% interval."""
+    if correlations.empty:
+        return None
+    shown = Selection(correlations).few_methods()
+    features = shown.rows["feature"].unique().tolist()
+    methods = shown.rows.sort_values("solver", kind="stable").groupby("method", sort=False)
+    figure, axes = panels(len(methods), columns=3, size=(3.1, 2.6), sharey=True)
+    for ax, (method, rows) in zip(axes, methods, strict=True):
+        configs = rows["config_id"].unique()
+        drawn = pd.Index(configs[spaced(len(configs), _MOST_CORRELATIONS)])
+        _draw_correlations(ax, rows[rows["config_id"].isin(drawn)], drawn, features)
+        part = f"\n({len(drawn)} of {len(configs):,})" if len(drawn) < len(configs) else ""
+        ax.set(title=short(method) + part, xlim=(-1.05, 1.05), ylim=(len(features) - 0.5, -0.5))
+    _label_rows(axes, features)
+    figure.supxlabel("rank correlation with the error, over seeds")
+    add_caption(
+        figure,
+        "One mark a configuration, with its own 95% interval.",
+        f"Filled: significant after Holm's correction for all {len(correlations):,} tests.",
+        *shown.notes,
+    )
+    return figure
+
+
+def _draw_seeds(ax: Axes, trials: pd.DataFrame, row: int, solver: str) -> None:
+    colour, marker = solver_colour(solver), solver_marker(solver)
+    answers = trials[np.isfinite(trials["error"])].sort_values("error")
+    answers = answers.iloc[spaced(len(answers), _MOST_DOTS)]
+    x = answers["error"].to_numpy().clip(*ax.get_xlim())
+    many = len(trials) > 1
+    # Steps of the golden ratio scatter the dots evenly, and the same way every time.
+    y = row + many * 0.6 * (np.arange(0.5, len(x)) * 0.618034 % 1 - 0.5)
+    miss, hollow = answers["miss"].to_numpy(), answers["unresolved"].to_numpy()
+    dot = {"linestyle": "none", "color": colour, "markersize": 3.2 if many else 5.5}
+    dot |= {"alpha": 0.55 if many else 1, "markeredgewidth": 0.7}
+    for chosen, look in (
+        (~miss & ~hollow, {"marker": marker, "markeredgecolor": "none"}),
+        (hollow, {"marker": marker, "markerfacecolor": "white"}),
+        (miss, {"marker": "x", "markeredgewidth": 0.8 if many else 1.6}),
+    ):
+        if chosen.any():
+            ax.plot(x[chosen], y[chosen], **(dot | look))
+    if many and len(x):
+        median = np.quantile(trials["error"], 0.5, method="lower")
+        ax.plot([median, median], [row - 0.42, row + 0.42], color="black", linewidth=1)
+    if lost := int((~trials["ok"]).sum()):
+        # Write on whichever side the dots leave free.
+        right = len(x) == 0 or np.log(x).mean() < np.log(ax.get_xlim()).mean()
+        ax.text(
+            0.99 if right else 0.01,
+            row,
+            f"{lost} of {len(trials)} failed" if many else "failed",
+            transform=ax.get_yaxis_transform(),
+            ha="right" if right else "left",
+            va="center",
+            fontsize=8,
+        )
+
+
+def _draw_correlations(ax: Axes, rows: pd.DataFrame, configs: pd.Index, features: list) -> None:
+    solver = rows["solver"].iloc[0]
+    colour = solver_colour(solver)
+    offset = 0.7 * ((configs.get_indexer(rows["config_id"]) + 0.5) / len(configs) - 0.5)
+    y = pd.Index(features).get_indexer(rows["feature"]) + offset
+    ax.grid(axis="y", visible=False)
+    ax.axvline(0, color="#888888", linewidth=0.8)
+    ax.hlines(y, rows["rho_low"], rows["rho_high"], color=colour, alpha=0.3, linewidth=0.7)
+    faces = np.where(rows["significant"], colour, "white")
+    marker = solver_marker(solver)
+    ax.scatter(
+        rows["rho"], y, 11, faces, marker=marker, edgecolors=colour, linewidths=0.5, zorder=3
+    )
+
+
+def _label_rows(axes: list[Axes], labels: list[str]) -> None:
+    """Name the rows of panels that share a vertical axis, and widen the figure for the names."""
+    axes[0].set_yticks(range(len(labels)), labels)
+    figure = axes[0].get_figure(root=True)
+    figure.set_figwidth(figure.get_figwidth() + 0.065 * max(map(len, labels)))
