@@ -1,0 +1,66 @@
+"""`rpnn ui`: serve MLflow's UI for a results folder."""
+
+import os
+import shutil
+import signal
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Annotated
+
+import typer
+
+from rpnn.errors import SweepError
+
+
+def ui(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A results folder.")],
+    port: Annotated[
+        int | None,
+        typer.Option(min=0, max=65535, help="Default: 5000 or, if that is taken, any free port."),
+    ] = None,
+) -> None:
+    """Serve the MLflow UI for a results folder on loopback, until Ctrl-C."""
+    from rpnn.sweep.store import Store
+    from rpnn.sweep.tracking.server import choose_port, serve
+
+    Store(folder)
+    choose_port(port)  # refuse a taken port before the wait for logging
+    for stop in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        if stop != signal.SIGHUP or signal.getsignal(stop) != signal.SIG_IGN:  # as under nohup
+            signal.signal(stop, signal.default_int_handler)
+    with suppress(KeyboardInterrupt), _writable(folder) as folder:
+        pages = _catch_up(folder)
+        with serve(folder, choose_port(port)) as server:
+            server.wait_until_ready()
+            for title, page in pages.items():
+                print(f"{title}: {server.address}{page}")
+            print("Press Ctrl-C to stop.", flush=True)
+            server.process.wait()
+            raise server.failure("stopped")
+
+
+def _catch_up(folder: Path) -> Mapping[str, str]:
+    """Log what the folder's own database lacks; failing that, show what it has."""
+    from rpnn.study.experiment import log_sweep
+
+    try:
+        return log_sweep(folder, None)
+    except SweepError as error:
+        print(f"warning: {error}", file=sys.stderr)
+        return {"Experiments": "/#/experiments?workflowType=machine_learning"}
+
+
+@contextmanager
+def _writable(folder: Path) -> Iterator[Path]:
+    """The folder or, since MLflow must write, a temporary copy of one that is read-only."""
+    if os.access(folder, os.W_OK):
+        yield folder
+        return
+    with TemporaryDirectory() as scratch:
+        copy = shutil.copytree(folder, Path(scratch, "results"))
+        for path in (copy, *copy.rglob("*")):
+            path.chmod(0o700)
+        yield copy

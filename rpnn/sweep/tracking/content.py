@@ -1,0 +1,49 @@
+"""What to show in MLflow, as plain data. The study layer fills it in."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Protocol
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+TRIALS_TABLE = "trials.parquet"
+"""The summary run's artifact with every trial, which `load_experiment` reads."""
+
+
+@dataclass(frozen=True)
+class RunContent:
+    name: str
+    params: Mapping[str, str]
+    tags: Mapping[str, str]
+    metrics: Mapping[str, float]
+    write_artifacts: Callable[[Path], object]
+    """Fills an empty folder."""
+    series: Mapping[str, Mapping[int, float]] = field(default_factory=dict)
+    """For each metric, its value at each step."""
+
+
+@dataclass(frozen=True)
+class SavedView:
+    """A layout of the runs table, offered in the UI's Views menu."""
+
+    name: str
+    columns: Sequence[str]
+    """Such as "metrics.error_median" or "tags.worst_seed"."""
+    descending_by: str
+    filter: str = ""
+
+
+class Presenter(Protocol):
+    views: Mapping[str, SavedView]
+    """By key; the link to the runs opens the first."""
+
+    def run_name(self, config_id: str) -> str:
+        """May change with the rest of the sweep, as when a parameter becomes an axis."""
+
+    def configurations(self, trials: "pd.DataFrame") -> Iterable[tuple[str, RunContent]]:
+        """A run for each configuration among the trials, with its `config_id`."""
+
+    def summary(self, figures: Path | None) -> RunContent:
+        """The run for the whole sweep. `figures` holds the plots of a report just written."""
