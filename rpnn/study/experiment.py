@@ -8,7 +8,6 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 
 from rich.console import Console
@@ -50,14 +49,17 @@ def run_sweep(
     *,
     address: str | None = None,
     tracking_uri: str | None = None,
+    cpus: int | None = None,
     retry: bool = False,
+    keep_going: bool = False,
     progress: bool = True,
 ) -> SweepResult:
     """Run or resume the sweep file `config` in the folder `out`, with its report and MLflow runs.
 
-    `address` is a Ray cluster's; without it or RAY_ADDRESS, Ray runs on this machine. MLflow is at
-    `tracking_uri`, else at MLFLOW_TRACKING_URI, else in `out/mlflow.db`. Trouble with MLflow
-    prints a notice and raises nothing. `retry` runs timed-out and crashed trials again.
+    `address` is a Ray cluster's; without it or RAY_ADDRESS, Ray runs on this machine, on `cpus`
+    cores or all. MLflow is at `tracking_uri`, else at MLFLOW_TRACKING_URI, else in `out/mlflow.db`;
+    trouble with it prints a notice and raises nothing. `retry` runs timed-out and crashed trials
+    again, and `keep_going` carries on with a sweep in which every trial fails.
     """
     from rpnn.sweep.driver import execute
 
@@ -76,12 +78,18 @@ def run_sweep(
             yield
 
         outcome = execute(
-            config, out, address=address, retry=retry, progress=progress, observer=observer
+            config,
+            out,
+            address=address,
+            cpus=cpus,
+            retry=retry,
+            keep_going=keep_going,
+            progress=progress,
+            observer=observer,
         )
-        figures = Path(cleanup.enter_context(TemporaryDirectory()))
-        report = _write_report(folder, figures, progress)
+        report = _write_report(folder, progress)
         try:
-            pages = _finish(loggers[0], figures, _SWEEP_PATIENCE, progress)
+            pages = _finish(loggers[0], _SWEEP_PATIENCE, progress, report_is_fresh=True)
         except SweepError as error:
             _notify(
                 f"{_cannot_log(folder, uri, str(error))}.\nAll results are stored. To bring MLflow "
@@ -96,7 +104,7 @@ def log_sweep(folder: Path, uri: str | None, *, progress: bool = True) -> Mappin
     Store(folder).plan()  # a wrong folder is the user's mistake, not MLflow's
     with Logger(_LOGGING_MODULE, folder, uri) as logger:
         try:
-            return _finish(logger, None, _LOG_PATIENCE, progress)
+            return _finish(logger, _LOG_PATIENCE, progress, report_is_fresh=False)
         except SweepError as error:
             raise SweepError(_cannot_log(folder, uri, str(error))) from None
 
@@ -105,20 +113,20 @@ def server_link(uri: str | None, pages: Mapping[str, str]) -> str | None:
     return public_address(uri) + pages["Runs"] if uri and is_server(uri) else None
 
 
-def _write_report(folder: Path, figures: Path, progress: bool) -> Path:
+def _write_report(folder: Path, progress: bool) -> Path:
     with _status("Writing the report", progress):
         from rpnn.study.report import write_report
 
-        return write_report(folder, figures)
+        return write_report(folder)
 
 
 def _finish(
-    logger: Logger, figures: Path | None, patience: float, progress: bool
+    logger: Logger, patience: float, progress: bool, *, report_is_fresh: bool
 ) -> Mapping[str, str]:
     patience = float(os.environ.get("MLFLOW_HTTP_REQUEST_TIMEOUT") or patience)
     with _status("Logging to MLflow", progress) as status:
         return logger.finish(
-            figures,
+            report_is_fresh,
             patience,
             lambda done, total: status.update(f"Logging to MLflow: {done:,} of {total:,} runs"),
         )

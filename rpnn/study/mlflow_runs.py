@@ -72,15 +72,20 @@ class SweepRuns:
                 ),
             )
 
-    def summary(self, figures: Path | None) -> RunContent:
-        plan = self._store.plan()
-        trials = load_results(self._store.folder)
+    def summary(self, report_is_fresh: bool) -> RunContent:
+        results, plan = self._store.folder, self._store.plan()
+        if not report_is_fresh:
+            from rpnn.study.report import write_report
+
+            write_report(results)
+        trials = load_results(results)
         summary = least_robust(summarize(trials))
         weakest = summary.iloc[0].to_dict()
 
         def write_artifacts(folder: Path) -> None:
-            _write_report(self._store.folder, figures, folder)
-            write_csv(summary, folder / "summary.csv")
+            shutil.copy(results / "report.html", folder)
+            shutil.copy(results / "summary.csv", folder)
+            shutil.copytree(results / "plots", folder / "plots")
             trials.to_parquet(folder / TRIALS_TABLE)
             (folder / "sweep.yaml").write_text(plan.text, encoding="utf-8")
 
@@ -165,17 +170,6 @@ def _write_trials(rows: pd.DataFrame, folder: Path) -> None:
     foreign = [name for name in rows if name not in SCHEMA.names and rows[name].isna().all()]
     leading = ["seed", "status", "error", "error_in_tolerances", "time_s", "trial_id"]
     write_csv(rows[leading].join(rows.drop(columns=leading + foreign)), folder / "trials.csv")
-
-
-def _write_report(results: Path, figures: Path | None, folder: Path) -> None:
-    if figures is None:
-        from rpnn.study.report import write_report
-
-        (folder / "plots").mkdir()
-        write_report(results, folder / "plots")
-    else:
-        shutil.copytree(figures, folder / "plots")
-    shutil.copy(results / "report.html", folder)
 
 
 if __name__ == "__main__":

@@ -45,5 +45,5 @@ class Presenter(Protocol):
     def configurations(self, trials: "pd.DataFrame") -> Iterable[tuple[str, RunContent]]:
         """A run for each configuration among the trials, with its `config_id`."""
 
-    def summary(self, figures: Path | None) -> RunContent:
-        """The run for the whole sweep. `figures` holds the plots of a report just written."""
+    def summary(self, report_is_fresh: bool) -> RunContent:
+        """The run for the whole sweep. It writes the report first, unless that is fresh."""

@@ -9,7 +9,6 @@ import queue
 import sys
 import threading
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 from rpnn.sweep.store import Store
@@ -36,8 +35,7 @@ def follow(presenter_for: Callable[[Store], Presenter]) -> None:
                 while order is None:
                     mirror.log_complete()
                     order = _next_order(orders, _POLL_SECONDS)
-                figures = Path(order["figures"]) if order["figures"] else None
-                _emit(pages=mirror.log_everything(figures))
+                _emit(pages=mirror.log_everything(order["report_is_fresh"]))
                 return
         except Exception as error:  # MLflow and the drivers under it raise every kind
             _emit(problem=_reason(error))

@@ -76,14 +76,14 @@ class Logger:
             self._process.__exit__(None, None, None)
 
     def finish(
-        self, figures: Path | None, patience: float, show_progress: Callable[[int, int], None]
+        self, report_is_fresh: bool, patience: float, show_progress: Callable[[int, int], None]
     ) -> dict[str, str]:
         """Log all that is left and return the UI's pages by title, or raise SweepError.
 
         Waits for as long as there is work being done, and `patience` seconds when there is none.
         """
         self._on_first_problem = None
-        self._send(figures=figures and str(figures))
+        self._send(report_is_fresh=report_is_fresh)
         last_change, cpu_time, progress = time.monotonic(), 0.0, self._progress
         while self._reader.is_alive():
             if self._progress != progress or self._cpu_time() > cpu_time + _LEAST_WORK:
@@ -127,7 +127,8 @@ class Logger:
             self._note(f"the logging process {'was killed' if code < 0 else f'died: {last_words}'}")
 
     def _note(self, reason: str) -> None:
-        self._problem = textwrap.shorten(scrub(reason, self._uri), _LONGEST_REASON).rstrip(".")
+        reason = "".join(c if c.isprintable() else " " for c in scrub(reason, self._uri))
+        self._problem = textwrap.shorten(reason, _LONGEST_REASON).rstrip(".")
         announce, self._on_first_problem = self._on_first_problem, None
         if announce:
             announce(self._problem)

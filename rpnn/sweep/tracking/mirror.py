@@ -3,7 +3,6 @@
 import hashlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
 from filelock import FileLock, Timeout
 
@@ -40,7 +39,7 @@ class Mirror:
         """Log the configurations that gained their last trial since the previous call."""
         self._log(filter(self._index.is_complete, self._update()))
 
-    def log_everything(self, figures: Path | None) -> dict[str, str]:
+    def log_everything(self, report_is_fresh: bool) -> dict[str, str]:
         """Match the store exactly. Returns the pages of the UI to start from, by title."""
         self._update()
         self._log(self._seen)
@@ -53,7 +52,8 @@ class Mirror:
         if revisions:
             revisions[SUMMARY] = _digest(self._index.plan.text, *sorted(revisions.values()))
             if not self._experiment.has(SUMMARY, revisions[SUMMARY]):
-                self._experiment.put(SUMMARY, revisions[SUMMARY], self._presenter.summary(figures))
+                summary = self._presenter.summary(report_is_fresh)
+                self._experiment.put(SUMMARY, revisions[SUMMARY], summary)
         self._experiment.prune(revisions)
         if revisions:
             pages["Summary"] = f"{home}/{self._experiment.run_id(SUMMARY)}/artifacts?{workflow}"
