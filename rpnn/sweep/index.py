@@ -33,8 +33,8 @@ class TrialIndex:
         self.store = store
         self.plan = plan or store.plan()
         self.damaged: list[str] = []
-        self.stored_rows = 0
-        """All rows read, planned or not."""
+        self.unplanned_rows = 0
+        self.has_success = False
         self._read: set[str] = set()
         self._entries: dict[str, _Entry] = {}
 
@@ -44,7 +44,7 @@ class TrialIndex:
         for segment in self.store.segments():
             if segment not in self._read:
                 self._read.add(segment)
-                table = self.store.read(segment, ["config_id", "seed", "status"])
+                table = self.store.read(segment, ["config_id", "seed", "status", "error"])
                 if table is None:
                     self.damaged.append(segment)
                 else:
@@ -52,7 +52,7 @@ class TrialIndex:
         return list(changed)
 
     def missing(self, config_id: str, *, retry: bool = False) -> Seeds:
-        """The seeds still to run; with `retry`, also those that timed out or crashed."""
+        """The seeds still to run; with `retry`, also those whose last run was interrupted."""
         planned = self.plan.seeds[config_id]
         if (entry := self._entries.get(config_id)) is None:
             return planned
@@ -84,8 +84,9 @@ class TrialIndex:
         return in_plan_order(table.filter(is_planned(table, plan)), plan)
 
     def _add(self, segment: str, table: pa.Table) -> dict[str, None]:
-        self.stored_rows += len(table)
-        table = table.filter(is_planned(table, self.plan))
+        planned = is_planned(table, self.plan)
+        self.unplanned_rows += len(table) - int(planned.sum())
+        table = table.filter(planned)
         changed: dict[str, None] = {}
         rows = zip(*(column.to_pylist() for column in table.columns), strict=True)
         for config_id, group in groupby(rows, key=lambda row: row[0]):
@@ -93,7 +94,9 @@ class TrialIndex:
             if config_id not in changed:
                 changed[config_id] = None
                 entry.segments.append(segment)
-            for _, seed, status in group:
+            for _, seed, status, error in group:
                 entry.seeds.append(_NO_SEED if seed is None else seed)
-                entry.interrupted.append(status in INTERRUPTED)
+                unmeasured = status == "ok" and error is None  # its reference was interrupted
+                entry.interrupted.append(status in INTERRUPTED or unmeasured)
+                self.has_success |= status == "ok"
         return changed

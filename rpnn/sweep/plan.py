@@ -37,6 +37,11 @@ class Plan:
         return sum(map(len, self.seeds.values()))
 
 
+def plan_of(sweep: "Sweep") -> Plan:
+    seeds = {c.config_id: c.seeds for c in sweep.configurations()}
+    return Plan(sweep.name, sweep.text, __version__, seeds)
+
+
 def encode_plan(sweep: "Sweep") -> bytes:
     about = {"name": sweep.name, "text": sweep.text, "version": __version__}
     return encode(_SCHEMA.with_metadata(about), _groups(sweep))

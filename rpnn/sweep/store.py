@@ -2,7 +2,7 @@
 
 import json
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cache
 from os import PathLike
 from pathlib import Path
@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+import pyarrow.parquet as pq
 
 from rpnn.errors import InputError
 from rpnn.sweep.frame import to_frame
@@ -36,14 +37,12 @@ class Store:
 
     def plan(self) -> Plan:
         """What the sweep file asked for when it was last run."""
-        paths = sealed_files(self.plans)
-        file = unseal(paths[-1]) if paths else None
-        if file is None:
-            raise InputError(
-                f"{self.plans}: the list of planned trials is missing or damaged. Run the same "
-                "`rpnn sweep` command to restore it; stored trials are kept."
-            )
-        return decode_plan(file)
+        return decode_plan(self._plan_file())
+
+    def definitions(self) -> Iterator[tuple[str, str]]:
+        """The id and JSON text of each planned configuration."""
+        for group in self._plan_file().iter_batches(256, columns=["config_id", "definition"]):
+            yield from zip(*group.to_pydict().values(), strict=True)
 
     def definition(self, config_id: str) -> str:
         """The JSON text of a configuration from this or any earlier run of the sweep."""
@@ -56,6 +55,11 @@ class Store:
         """The names of the files of rows, oldest first."""
         return [path.name for path in sealed_files(self.trials)]
 
+    def rows(self, columns: Sequence[str] | None = None) -> pa.Table:
+        """One row for each stored trial, planned or not. `columns` must include `trial_id`."""
+        tables = (self.read(segment, columns) for segment in self.segments())
+        return latest_rows([table for table in tables if table is not None])
+
     def read(self, segment: str, columns: Sequence[str] | None = None) -> pa.Table | None:
         """The rows of one file; None, with a warning, if it is damaged."""
         if file := unseal(self.trials / segment):
@@ -67,6 +71,16 @@ class Store:
         )
         return None
 
+    def _plan_file(self) -> pq.ParquetFile:
+        paths = sealed_files(self.plans)
+        file = unseal(paths[-1]) if paths else None
+        if file is None:
+            raise InputError(
+                f"{self.plans}: the list of planned trials is missing or damaged. Run the same "
+                "`rpnn sweep` command to restore it; stored trials are kept."
+            )
+        return file
+
 
 def load_results(folder: str | PathLike[str], *, history: bool = False) -> "pd.DataFrame":
     """Read a results folder into a DataFrame with one row a trial.
@@ -77,7 +91,7 @@ def load_results(folder: str | PathLike[str], *, history: bool = False) -> "pd.D
     """
     store = Store(folder)
     plan = store.plan()
-    table = latest_rows([t for name in store.segments() if (t := store.read(name)) is not None])
+    table = store.rows()
     current = is_planned(table, plan)
     if history:
         table = table.append_column("current", pa.array(current))

@@ -39,12 +39,10 @@ class Writer:
             with _reporting_failure(self.store.folder):
                 seal(plans, next_number(plans), content)
 
-    def append(self, rows: pa.Table) -> None:
-        self._waiting.append(rows)
-        self._waiting_bytes += rows.get_total_buffer_size()
-        self.flush_if_due()
-
-    def flush_if_due(self) -> None:
+    def append(self, *tables: pa.Table) -> None:
+        """Take rows, and write those that have waited long enough. Call it often."""
+        self._waiting += tables
+        self._waiting_bytes += sum(table.get_total_buffer_size() for table in tables)
         now = time.monotonic()
         wait = min(max((now - self._opened) / 20, _SHORTEST_WAIT), _LONGEST_WAIT)
         if now - self._flushed >= wait or self._waiting_bytes >= _MOST_WAITING_BYTES:

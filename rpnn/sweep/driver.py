@@ -1,0 +1,168 @@
+"""Run the trials that a results folder lacks, and store their rows."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, closing, nullcontext
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from rpnn.errors import SweepError
+from rpnn.sweep.cluster import Cluster, choose_address, connect
+from rpnn.sweep.config import Sweep, load_sweep
+from rpnn.sweep.early_stop import SUSPICIOUS_FAILURES, Streak, cross_section
+from rpnn.sweep.index import TrialIndex
+from rpnn.sweep.plan import encode_plan, plan_of
+from rpnn.sweep.progress import Advance, show_progress
+from rpnn.sweep.shipping import pack_modules
+from rpnn.sweep.store import MARKER, Store
+from rpnn.sweep.trials import Configuration
+from rpnn.sweep.worker import Setup
+from rpnn.sweep.writer import Writer, check_usable, open_writer
+
+if TYPE_CHECKING:
+    from rpnn.sweep.scheduler import Scheduler
+
+Observer = Callable[[Store], AbstractContextManager[object]]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The size of a sweep, and how much of it was (in a dry run, would be) run."""
+
+    folder: Path
+    name: str
+    cases: int
+    configurations: int
+    trials: int
+    ran: int
+    set_aside: int
+    """Stored rows that the sweep file no longer asks for."""
+    seconds: float = 0.0
+
+    @property
+    def reused(self) -> int:
+        return self.trials - self.ran
+
+    def describe(self) -> str:
+        text = (
+            f"{self.name}: {self.trials:,} trials in {self.configurations:,} configurations of "
+            f"{self.cases:,} cases; {self.reused:,} already stored, {self.ran:,} to run"
+        )
+        if self.set_aside:
+            text += (
+                f"\n{self.set_aside:,} stored rows are from other equations, options, seeds or "
+                "versions of rpnn. They are kept, but not reused or reported."
+            )
+        return text
+
+
+def execute(
+    config: str | PathLike[str],
+    out: str | PathLike[str],
+    *,
+    address: str | None = None,
+    cpus: int | None = None,
+    retry: bool = False,
+    keep_going: bool = False,
+    progress: bool = True,
+    observer: Observer | None = None,
+) -> Outcome:
+    """Run or resume a sweep.
+
+    `retry` also runs the trials that timed out or crashed, and `keep_going` turns the early stop
+    off. `observer(store)` is entered once the plan is stored, and left after the last row is.
+    """
+    started = time.monotonic()
+    sweep = load_sweep(Path(config))
+    address = choose_address(address, cpus)
+    with open_writer(Path(out)) as writer:
+        writer.record_plan(encode_plan(sweep))
+        index = TrialIndex(writer.store)
+        index.update()
+        writer.set_aside(index.damaged)
+        outcome = _count(sweep, Path(out), index, retry)
+        if progress:
+            print(outcome.describe(), file=sys.stderr)
+        with observer(writer.store) if observer else nullcontext():
+            if outcome.ran:
+                streak = Streak(broken=keep_going or index.has_success)
+                with (
+                    show_progress(outcome.reused, outcome.trials, visible=progress) as advance,
+                    connect(address, cpus) as cluster,
+                ):
+                    missing = _missing(sweep, index, retry)
+                    _run(sweep, missing, outcome.ran, cluster, writer, streak, advance)
+    return replace(outcome, seconds=time.monotonic() - started)
+
+
+def dry_run(
+    config: str | PathLike[str], out: str | PathLike[str], *, retry: bool = False
+) -> Outcome:
+    """Count what `execute` would run, without writing anything or starting Ray."""
+    sweep, folder = load_sweep(Path(config)), Path(out)
+    check_usable(folder)
+    if not (folder / MARKER).exists():
+        return _count(sweep, folder, None, retry)
+    index = TrialIndex(Store(folder), plan_of(sweep))
+    index.update()
+    return _count(sweep, folder, index, retry)
+
+
+def _count(sweep: Sweep, folder: Path, index: TrialIndex | None, retry: bool) -> Outcome:
+    missing, set_aside = sweep.trial_count, 0
+    if index:
+        missing = sum(len(index.missing(config_id, retry=retry)) for config_id in index.plan.seeds)
+        set_aside = index.unplanned_rows
+    counts = len(sweep.cases), sweep.configuration_count, sweep.trial_count
+    return Outcome(folder, sweep.name, *counts, missing, set_aside)
+
+
+def _missing(sweep: Sweep, index: TrialIndex, retry: bool) -> Iterator[Configuration]:
+    for configuration in sweep.configurations():
+        if seeds := index.missing(configuration.config_id, retry=retry):
+            yield replace(configuration, seeds=seeds)
+
+
+def _run(
+    sweep: Sweep,
+    missing: Iterator[Configuration],
+    total: int,
+    cluster: Cluster,
+    writer: Writer,
+    streak: Streak,
+    advance: Advance,
+) -> None:
+    from rpnn.sweep.scheduler import Scheduler  # imports Ray, which a dry run has no use for
+
+    modules = {case.problem.module for case in sweep.cases if case.problem.module}
+    setup = Setup(
+        needs_kernels=any(c.solver == "rpnn" for c in sweep.configurations()),
+        modules=b"" if cluster.shares_files else pack_modules(modules),
+    )
+    scheduler = Scheduler(missing, total, setup, cluster.environment)
+    with ExitStack() as stack:
+        arrivals = stack.enter_context(closing(scheduler.run()))
+        stack.callback(writer.flush)  # first of all: stopping Ray takes time
+        for tables in arrivals:
+            writer.append(*tables)
+            advance(sum(map(len, tables)), scheduler.cores)
+            streak.add(tables)
+            if streak.is_suspicious and total - streak.length > SUSPICIOUS_FAILURES:
+                writer.flush()
+                probes = list(cross_section(sweep.configurations(), sweep.configuration_count))
+                _stop_if_all_fail(
+                    Scheduler(probes, len(probes), setup, cluster.environment), streak
+                )
+
+
+def _stop_if_all_fail(probes: "Scheduler", streak: Streak) -> None:
+    """The probes' rows are not stored: if the sweep goes on, it reaches those trials in turn."""
+    with closing(probes.run()) as arrivals:
+        for tables in arrivals:
+            streak.add(tables)
+            if streak.broken:
+                return
+    raise SweepError(streak.describe())
