@@ -66,7 +66,7 @@ def shorten(text: str, limit: int = 60) -> str:
     return text if len(text) <= limit else text[: limit - 3] + "..."
 
 
-def did_you_mean(word: str, choices: Iterable[str]) -> str:
+def did_you_mean(word: str, choices: Iterable[str], listed: int = 20) -> str:
     """The end of a message about an unknown `word`: the closest choice, or else a list of them."""
     known = list(choices)
     folded = {choice.casefold(): choice for choice in known}
@@ -75,4 +75,4 @@ def did_you_mean(word: str, choices: Iterable[str]) -> str:
         return f"; did you mean {folded[close[0]]!r}?"
     if not known:
         return "; there are none"
-    return "; choose from " + ", ".join(known[:20]) + (", ..." if len(known) > 20 else "")
+    return "; choose from " + ", ".join(known[:listed]) + (", ..." if len(known) > listed else "")

@@ -1,0 +1,74 @@
+"""What a Problem needs from its source, be that a file, a generator of files or Python code."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from rpnn.solver.arrays import Floats
+from rpnn.solver.native import NativeSystem
+
+Parameters = Mapping[str, float]
+Function = Callable[[float, Floats], Any]
+
+
+class Reference(NamedTuple):
+    """Published values `y` of the states at the time `t`."""
+
+    t: float
+    y: Floats
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What the parameter values fix, apart from the right-hand side."""
+
+    states: tuple[str, ...]
+    t_span: tuple[float, float]
+    y0: Floats
+    mass: Any = None
+    exact: Callable[[Any], Floats] | None = None
+    reference: Reference | None = None
+    breakpoints: tuple[float, ...] = ()
+
+
+class System(Protocol):
+    """The right-hand side at fixed parameter values."""
+
+    @property
+    def native(self) -> NativeSystem | None: ...
+    @property
+    def fun(self) -> Function: ...
+    @property
+    def jac(self) -> Function: ...
+    @property
+    def sparse_jac(self) -> Function: ...
+    @property
+    def jac_sparsity(self) -> Any: ...
+
+    def solver_arguments(self) -> dict[str, Any]:
+        """`fun` and what belongs to it, for InitialValueProblem."""
+
+
+class Definition(Protocol):
+    name: str
+    description: str
+    defaults: dict[str, float]
+    rtol_to_atol: float | None
+    module: str | None
+
+    @property
+    def fingerprint(self) -> str: ...
+
+    def setting(self, parameters: Parameters) -> Setting: ...
+
+    def system(self, parameters: Parameters) -> System: ...
+
+    def to_dict(self) -> dict[str, Any]: ...
+
+
+def read_only(values: Any) -> Floats:
+    array = np.array(values, dtype=float)
+    array.flags.writeable = False
+    return array

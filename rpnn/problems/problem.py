@@ -1,0 +1,229 @@
+"""A problem with values for its parameters."""
+
+import numbers
+import sys
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
+
+from rpnn.errors import InputError
+from rpnn.problems.definition import Definition, Function, Reference, Setting, System
+from rpnn.problems.expressions import canonical_name
+from rpnn.problems.python_definition import PythonDefinition
+from rpnn.problems.text import did_you_mean, shorten
+from rpnn.solver.arrays import Floats
+from rpnn.solver.native import NativeSystem
+
+if TYPE_CHECKING:
+    from rpnn.solver.solution import Solution
+
+_STORED_FORMAT = 1
+
+
+class Problem:
+    """The initial value problem M y' = f(t, y), with values for its parameters. Immutable.
+
+    `load_problem` makes one from the catalogue or a file. Call this class to make one from Python
+    functions, which receive the parameters by name: `fun(t, y, **parameters)`, likewise `jac`, and
+    `exact(t, **parameters)` for an array of times. `t_span`, `y0` and `mass` are values, or
+    functions of the parameters alone.
+    """
+
+    _definition: Definition
+    _parameters: dict[str, float]
+    _setting: Setting
+    _system: System
+
+    def __init__(
+        self,
+        fun: Callable[..., Any],
+        t_span: Any,
+        y0: Any,
+        *,
+        jac: Callable[..., Any] | None = None,
+        jac_sparsity: Any = None,
+        mass: Any = None,
+        exact: Callable[..., Any] | None = None,
+        parameters: Mapping[str, float] | None = None,
+        states: Sequence[str] | None = None,
+        name: str | None = None,
+    ) -> None:
+        defaults = {key: _finite(key, value) for key, value in (parameters or {}).items()}
+        definition = PythonDefinition(
+            fun=fun,
+            t_span=t_span,
+            y0=y0,
+            jac=jac,
+            jac_sparsity=jac_sparsity,
+            mass=mass,
+            exact=exact,
+            states=None if states is None else tuple(states),
+            defaults=defaults,
+            name=name or "",
+        )
+        self._bind(definition, defaults)
+
+    def _bind(self, definition: Definition, parameters: dict[str, float]) -> None:
+        vars(self).update(
+            _definition=definition,
+            _parameters=parameters,
+            _setting=definition.setting(parameters),
+            _system=definition.system(parameters),
+        )
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError("a Problem cannot be changed; with_parameters makes a new one")
+
+    def __repr__(self) -> str:
+        values = ", ".join(f"{key}={value:g}" for key, value in self._parameters.items())
+        return f"<Problem {self.name}({shorten(values)}): {len(self.states)} states>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if isinstance(self._definition, PythonDefinition) and self.module is None:
+            return bind, (self._definition, self._parameters)
+        return Problem.from_dict, (self.to_dict(),)
+
+    def with_parameters(self, parameters: Mapping[str, float]) -> "Problem":
+        """The same problem with some parameters changed. This compiles nothing."""
+        return bind(self._definition, parameters, self._parameters)
+
+    def solve(self, **options: Any) -> "Solution":
+        """Solve with the keywords of `rpnn.solve`: rtol, atol, seed, scheme, t_eval and so on."""
+        return self._solve(**options)
+
+    @cached_property
+    def _solve(self) -> Callable[..., "Solution"]:
+        from rpnn.solver.ivp import InitialValueProblem
+
+        solve = InitialValueProblem(
+            t_span=self.t_span, y0=self.y0, mass=self.mass, **self._system.solver_arguments()
+        ).solve
+        return partial(solve, breakpoints=self.breakpoints) if self.breakpoints else solve
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data for `from_dict`. It holds a problem file whole, and Python code by name."""
+        definition = self._definition.to_dict()
+        return {"format": _STORED_FORMAT, **definition, "parameters": self.parameters}
+
+    @staticmethod
+    def from_dict(stored: Mapping[str, Any]) -> "Problem":
+        from rpnn.problems.loading import restore_definition
+
+        if stored.get("format") != _STORED_FORMAT:
+            raise InputError("this problem was stored by a newer version of rpnn; upgrade it")
+        return bind(restore_definition(stored), stored["parameters"])
+
+    @property
+    def name(self) -> str:
+        return self._definition.name or "problem"
+
+    @property
+    def description(self) -> str:
+        return self._definition.description
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        return dict(self._parameters)
+
+    @property
+    def fingerprint(self) -> str:
+        """A hash of the problem's meaning, whatever its parameter values, layout or location."""
+        return self._definition.fingerprint
+
+    @property
+    def module(self) -> str | None:
+        """The module to import for a problem that was loaded as 'module:object'."""
+        return self._definition.module
+
+    @property
+    def rtol_to_atol(self) -> float | None:
+        """The suggested ratio atol / rtol."""
+        return self._definition.rtol_to_atol
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        return self._setting.states
+
+    @property
+    def t_span(self) -> tuple[float, float]:
+        return self._setting.t_span
+
+    @property
+    def y0(self) -> Floats:
+        return self._setting.y0
+
+    @property
+    def mass(self) -> Any:
+        """None, an array or, for a large system, a SciPy sparse array."""
+        return self._setting.mass
+
+    @property
+    def breakpoints(self) -> tuple[float, ...]:
+        """The times inside the span at which an input jumps, in increasing order."""
+        return self._setting.breakpoints
+
+    @property
+    def exact(self) -> Callable[[Any], Floats] | None:
+        """The exact solution, if known: times of shape (n,) to states of shape (m, n)."""
+        return self._setting.exact
+
+    @property
+    def reference(self) -> Reference | None:
+        """Published values (t, y), if there are any for these parameter values."""
+        return self._setting.reference
+
+    @property
+    def fun(self) -> Function:
+        """f(t, y), with SciPy's signature."""
+        return self._system.fun
+
+    @property
+    def jac(self) -> Function:
+        """The dense Jacobian at (t, y); finite differences for Python code that gives none."""
+        return self._system.jac
+
+    @property
+    def sparse_jac(self) -> Function:
+        """The Jacobian at (t, y) as a SciPy CSC array."""
+        return self._system.sparse_jac
+
+    @property
+    def jac_sparsity(self) -> Any:
+        """A matrix that is non-zero wherever the Jacobian can be; None if unknown."""
+        return self._system.jac_sparsity
+
+    @property
+    def native(self) -> NativeSystem | None:
+        """The machine code, for the solver; None for Python code."""
+        return self._system.native
+
+
+def bind(
+    definition: Definition, changes: Mapping[str, Any], base: Mapping[str, float] | None = None
+) -> Problem:
+    """A Problem with `changes` made to the `base` parameter values, by default its own."""
+    if not isinstance(changes, Mapping):
+        raise TypeError(f"parameters must map names to numbers, not {shorten(repr(changes))}")
+    parameters = dict(definition.defaults if base is None else base)
+    for typed, value in changes.items():
+        parameters[_known(str(typed), parameters, definition.name)] = _finite(typed, value)
+    problem = object.__new__(Problem)
+    problem._bind(definition, parameters)
+    return problem
+
+
+def _known(typed: str, names: Iterable[str], problem: str) -> str:
+    name = typed if typed in names else canonical_name(typed)
+    if name is None or name not in names:
+        advice = did_you_mean(typed, names)
+        raise InputError(
+            f"unknown parameter {shorten(typed)!r} of {problem or 'the problem'}{advice}"
+        )
+    return name
+
+
+def _finite(name: str, value: Any) -> float:
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not is_number or not abs(value) <= sys.float_info.max:
+        raise InputError(f"parameter {name!r} must be a finite number, not {shorten(repr(value))}")
+    return float(value)

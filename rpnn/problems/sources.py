@@ -1,0 +1,88 @@
+"""A fingerprint of Python code, so that results of an edited problem are never reused."""
+
+import ast
+import hashlib
+import inspect
+import sys
+from collections.abc import Iterable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+_MAX_CLOSURE_DEPTH = 5
+
+
+def fingerprint_of(parts: Iterable[Any], module: str | None) -> str:
+    """A hash of functions and values, and of `module` with the neighbours that it imports."""
+    texts = [text for part in parts for text in _describe(part, _MAX_CLOSURE_DEPTH)]
+    texts += _module_trees(module) if module else []
+    return hashlib.sha256("\0".join(texts).encode()).hexdigest()
+
+
+def _describe(value: Any, depth: int) -> Iterator[str]:
+    value = getattr(value, "py_func", value)  # a Numba function
+    inner: list[Any] = []
+    if value is None or isinstance(value, str | int | float | complex):
+        yield repr(value)
+    elif isinstance(value, np.ndarray | np.generic) and value.dtype != object:
+        yield f"{value.dtype}{value.shape}{hashlib.sha256(value.tobytes()).hexdigest()}"
+    elif hasattr(value, "tocoo"):
+        matrix = value.tocoo()
+        inner = [matrix.row, matrix.col, matrix.data]
+    elif isinstance(value, list | tuple | dict):
+        inner = list(value.items() if isinstance(value, dict) else value)
+    elif isinstance(value, partial):
+        inner = [value.func, value.args, value.keywords]
+    elif inspect.ismethod(value):
+        inner = [value.__func__, value.__self__]
+    elif inspect.isfunction(value):
+        inner = [value.__code__, value.__defaults__, inspect.getclosurevars(value).nonlocals]
+    elif inspect.iscode(value):
+        yield value.co_code.hex()
+        inner = [*value.co_consts, *value.co_names]
+    else:
+        yield getattr(value, "__name__", type(value).__qualname__)
+    for item in inner if depth else ():
+        yield from _describe(item, depth - 1)
+
+
+def _module_trees(name: str) -> list[str]:
+    """Syntax trees, which comments and layout do not enter."""
+    file = getattr(sys.modules[name], "__file__", None)
+    if not file or not file.endswith(".py"):
+        return []
+    path = Path(file)
+    root = path.parents[name.count(".") + (path.stem == "__init__")]
+    trees: dict[Path, str] = {}
+    pending = [path]
+    while pending:
+        path = pending.pop()
+        if path not in trees:
+            tree = ast.parse(path.read_bytes())
+            trees[path] = ast.unparse(tree)
+            pending += _imported_files(tree, path, root)
+    return sorted(trees.values())
+
+
+def _imported_files(tree: ast.AST, path: Path, root: Path) -> Iterator[Path]:
+    """The files under `root` that a module's import statements name, installed packages apart."""
+    package = path.relative_to(root).parts[:-1]
+    installed = root.name in ("site-packages", "dist-packages")
+    for parts in _imported_names(tree, package):
+        if parts[:1] == ("rpnn",) or (installed and parts[:1] != package[:1]):
+            continue
+        for length in range(1, len(parts) + 1):
+            stem = root.joinpath(*parts[:length])
+            yield from filter(Path.is_file, (stem.with_suffix(".py"), stem / "__init__.py"))
+
+
+def _imported_names(tree: ast.AST, package: tuple[str, ...]) -> Iterator[tuple[str, ...]]:
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (tuple(alias.name.split(".")) for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = package[: len(package) - node.level + 1] if node.level else ()
+            base += tuple(node.module.split(".")) if node.module else ()
+            yield from ((*base, alias.name) for alias in node.names)

@@ -1,0 +1,109 @@
+"""The names that a problem file declares, and its expressions as nodes of one graph."""
+
+import graphlib
+import math
+from collections.abc import Mapping
+
+from rpnn.problems.document import Document
+from rpnn.problems.expressions import ExpressionError, canonical_name, parse, tokenize
+from rpnn.problems.graph import PARAMETER, STATE, TIME, Graph
+from rpnn.problems.schema import ProblemFile
+from rpnn.problems.text import did_you_mean, shorten
+from rpnn.problems.yaml_reader import Place
+
+ANYTHING = TIME | STATE | PARAMETER
+_ALLOWED = {
+    0: "numbers only; a value that follows from others belongs in 'definitions'",
+    PARAMETER: "numbers and parameters, but neither t nor states",
+    PARAMETER | TIME: "t and parameters, but not states",
+}
+
+
+class Symbols:
+    def __init__(self, document: Document, file: ProblemFile) -> None:
+        self.document = document
+        self.graph = Graph()
+        self.nodes = {"t": self.graph.leaf("time")}
+        self._declared: dict[str, Place] = {}
+
+        parameters = self._declare("parameters", file.parameters)
+        self.states = tuple(self._declare("states", file.states))
+        definitions = self._declare("definitions", file.definitions)
+        self.nodes |= {name: self.graph.leaf("parameter", name) for name in parameters}
+        self.nodes |= {name: self.graph.leaf("state", k) for k, name in enumerate(self.states)}
+        for name in self._in_order_of_use(definitions):
+            self.nodes[name] = self.node(definitions[name], self._declared[name])
+        self.defaults = {
+            name: self.number(value, self._declared[name]) for name, value in parameters.items()
+        }
+
+    def _declare(self, section: str, entries: Mapping[str, float | str]) -> dict[str, float | str]:
+        declared = {}
+        for typed, value in entries.items():
+            place, name = (section, typed), canonical_name(typed)
+            if name is None:
+                rule = "use letters, digits and '_', starting with a letter"
+                raise self.document.error(place, f"{shorten(typed)!r} is not a name; {rule}")
+            if name == "t":
+                raise self.document.error(place, "t is the time; choose another name")
+            if name in self._declared:
+                where = self._declared[name][0]
+                raise self.document.error(place, f"is already in '{where}'; rename one of them")
+            self._declared[name] = place
+            declared[name] = value
+        return declared
+
+    def _in_order_of_use(self, definitions: Mapping[str, float | str]) -> list[str]:
+        uses = {
+            name: [token for token in tokenize(str(value)) if token in definitions]
+            for name, value in definitions.items()
+        }
+        try:
+            order = list(graphlib.TopologicalSorter(uses).static_order())
+        except graphlib.CycleError as error:
+            cycle = error.args[1][::-1]
+            message = f"is defined in terms of itself: {shorten(' -> '.join(cycle), 200)}"
+            raise self.document.error(self._declared[cycle[0]], message) from None
+        # Each is replaced before its first use. Until then it is there for "did you mean".
+        self.nodes |= dict.fromkeys(order, -1)
+        return order
+
+    def node(self, value: float | str, place: Place, allowed: int = ANYTHING) -> int:
+        if not isinstance(value, str):
+            return self.graph.number(value)
+        try:
+            node = parse(value, self.graph, self.nodes)
+        except ExpressionError as error:
+            raise self.document.error(place, str(error)) from None
+        if self.graph.depends[node] & ~allowed:
+            raise self.document.error(place, f"{shorten(value)!r} may use {_ALLOWED[allowed]}")
+        return node
+
+    def number(self, value: float | str, place: Place) -> float:
+        if not isinstance(value, str):
+            return value
+        number = float(self.graph.evaluate([self.node(value, place, allowed=0)], {})[0])
+        if not math.isfinite(number):
+            raise self.document.error(place, f"{shorten(value)!r} is {number}; it must be finite")
+        return number
+
+    def by_state(
+        self, section: str, entries: Mapping[str, float | str], default: float | None = None
+    ) -> list[tuple[float | str, Place]]:
+        """A section's value and place for each state, in the order of the states."""
+        found: dict[str, tuple[float | str, Place] | None] = dict.fromkeys(self.states)
+        for typed, value in entries.items():
+            place, name = (section, typed), canonical_name(typed)
+            if name not in found:
+                advice = did_you_mean(typed, self.states)
+                raise self.document.error(place, f"is not listed in 'states'{advice}")
+            if found[name]:
+                raise self.document.error(place, f"is a second entry for {name}; keep one of them")
+            found[name] = value, place
+        ordered = []
+        for name, entry in found.items():
+            if entry is None and default is None:
+                message = f"the state {name!r} has no entry; add '{name}: ...'"
+                raise self.document.error((section,), message)
+            ordered.append(entry or (float(default or 0), (section,)))
+        return ordered
