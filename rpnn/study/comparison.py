@@ -37,7 +37,7 @@ def win_rates(trials: pd.DataFrame, *, miss_factor: float = MISS_FACTOR) -> pd.D
     wins = outcomes.groupby(["config", "rival"], as_index=False).sum()
     for contest, doubtful in (("more_accurate", wins["undecided"]), ("faster", 0)):
         won, count = wins.pop(contest), wins["trials"]
-        wins[contest] = won / count
+        wins[contest] = (won / count).where(doubtful < count)
         wins[f"{contest}_low"], wins[f"{contest}_high"] = binomial_interval(won, count, doubtful)
     return named(wins, table)
 

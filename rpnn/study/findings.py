@@ -82,7 +82,7 @@ def _reliability(summary: pd.DataFrame, miss_factor: float) -> list[str]:
 def _spread(summary: pd.DataFrame) -> list[str]:
     sentences = []
     for name, rows in _by_method(summary[summary["random"]]):
-        known = rows[rows["spread_decades"].notna() & (rows["unresolved"] < rows["ok"])]
+        known = rows.dropna(subset="spread_decades")
         if known.empty:
             sentences.append(f"{name}: unknown, for want of two seeds with a resolved error.")
             continue

@@ -38,6 +38,8 @@ def summarize(trials: pd.DataFrame, *, miss_factor: float = MISS_FACTOR) -> pd.D
         "reference_uncertainty": samples(trials["reference_uncertainty"]).quantile(1),
         "spread_decades": _spread(answers),
     }
+    # Errors that all tie at the reference's uncertainty may differ by any factor below it.
+    columns["spread_decades"][columns["unresolved"] == columns["ok"]] = np.nan
     for work in ("steps", "nfev"):
         done = pd.Series(floats(trials[work])).where(judged["ok"], np.inf)
         columns[f"{work}_median"] = samples(done).quantile(0.5)

@@ -1,0 +1,106 @@
+"""One replayed trial: its solution, its error and its steps, over time."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from rpnn.study.labels import tolerance_label
+from rpnn.study.plots.selection import DASHES, spaced
+from rpnn.study.replay import Replay
+from rpnn.study.style import log_axis, log_limits, panels, short, solver_colour, styled
+
+_MOST_STATES = 8
+_MOST_STEPS = 1000
+_POINTS_A_STEP = 6
+_GRID_POINTS = 2000
+_STATE_COLOURS = ("#332288", "#44AA99", "#CC6677", "#999933", "#88CCEE")
+_UNLIKE_SIZES = 30  # beyond this ratio the smaller state would lie flat on the axis
+
+
+@styled
+def plot_replay(replay: Replay) -> Figure:
+    configuration, edges = replay.trial.configuration, replay.attempt.edges
+    figure, axes = panels(3, columns=1, size=(8.5, 2.1), sharex=True)
+    solution_ax, error_ax, steps_ax = axes
+    colour = solver_colour(configuration.solver)
+    if len(edges) > 1:
+        t = _times(replay)
+        y = replay.attempt.evaluate(t)
+        expected = replay.reference(t) if replay.reference.available else None
+        _draw_solution(solution_ax, t, y, expected, configuration.case.problem.states)
+        if expected is not None:
+            misses = np.abs(y - expected) / replay.reference.scale[:, None]
+            _draw_error(error_ax, t, misses.max(axis=0), replay, colour)
+        _draw_steps(steps_ax, edges, colour)
+    else:
+        solution_ax.set_title("The solver took no step.")
+    if not replay.reference.available:
+        error_ax.set_title("There is no reference solution.")
+    start, end = configuration.case.problem.t_span
+    steps_ax.set(xlabel="t", xlim=(start, end))
+    if configuration.case.grid.spacing == "log" and 0 <= start < end:
+        log_axis(steps_ax.xaxis)
+        steps_ax.set_xlim(left=start or configuration.case.grid.sample((start, end), 200)[1])
+    figure.suptitle(_title(replay))
+    return figure
+
+
+def _title(replay: Replay) -> str:
+    configuration, seed = replay.trial.configuration, replay.trial.seed
+    parts = [
+        short(configuration.case.problem.name),
+        configuration.solver,
+        tolerance_label(configuration.rtol, configuration.atol),
+        *([] if seed is None else [f"seed {seed}"]),
+    ]
+    outcome = replay.status if replay.error is None else f"error {replay.error:.2e}"
+    return f"{', '.join(parts)}: {outcome}"
+
+
+def _times(replay: Replay) -> np.ndarray:
+    """The grid's times that were reached, and some within the steps, in the order solved."""
+    case, edges = replay.trial.configuration.case, replay.attempt.edges
+    steps = spaced(len(edges) - 1, _MOST_STEPS)
+    inside = np.linspace(edges[steps], edges[steps + 1], _POINTS_A_STEP)
+    t = np.union1d(inside, case.grid.sample(case.problem.t_span, _GRID_POINTS))
+    t = t[(edges.min() <= t) & (t <= edges.max())]
+    return t if edges[0] < edges[-1] else t[::-1]
+
+
+def _draw_solution(
+    ax: Axes, t: np.ndarray, y: np.ndarray, expected: np.ndarray | None, states: tuple[str, ...]
+) -> None:
+    shown = spaced(len(states), _MOST_STATES)
+    sizes = np.abs(np.nan_to_num(y if expected is None else expected)[shown]).max(axis=1)
+    sizes[sizes == 0] = 1
+    scaled = sizes.max() > _UNLIKE_SIZES * sizes.min()
+    divisors = sizes if scaled else np.ones_like(sizes)
+    lines, names = [], [short(states[state], 16) for state in shown]
+    for number, (state, divisor) in enumerate(zip(shown, divisors, strict=True)):
+        dash, colour = divmod(number, len(_STATE_COLOURS))
+        lines += ax.plot(t, y[state] / divisor, DASHES[dash], color=_STATE_COLOURS[colour])
+    if expected is not None:
+        curves = (expected[shown] / divisors[:, None]).T
+        lines.append(ax.plot(t, curves, color="#d4d4d4", linewidth=3.5, zorder=1.8)[0])
+        names.append("reference")
+    ax.set_ylabel("y / max |y|" if scaled else "y")
+    ax.legend(lines, names, loc="center left", bbox_to_anchor=(1, 0.5), labelspacing=0.3)
+
+
+def _draw_error(ax: Axes, t: np.ndarray, error: np.ndarray, replay: Replay, colour: str) -> None:
+    rtol, uncertainty = replay.trial.configuration.rtol, replay.reference.uncertainty
+    error = np.maximum(error, uncertainty / 10)
+    log_axis(ax.yaxis)
+    ax.set(ylabel="error, worst state", ylim=log_limits(np.append(error, rtol)))
+    ax.plot(t, error, color=colour, linewidth=0.8)
+    ax.axhline(rtol, color="black", linestyle="--", linewidth=0.8, label="rtol")
+    if uncertainty > (bottom := ax.get_ylim()[0]):
+        ax.axhspan(bottom, uncertainty, color="#999999", alpha=0.3, label="unresolved")
+    ax.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+
+
+def _draw_steps(ax: Axes, edges: np.ndarray, colour: str) -> None:
+    sizes = np.abs(np.diff(edges))
+    log_axis(ax.yaxis)
+    ax.set(ylabel=f"step size ({len(sizes):,} steps)", ylim=log_limits(sizes))
+    ax.plot(edges, np.append(sizes, sizes[-1]), drawstyle="steps-post", color=colour)

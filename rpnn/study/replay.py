@@ -1,0 +1,83 @@
+"""Run a stored trial again, from the equations and options kept in its results folder."""
+
+from dataclasses import dataclass
+from os import PathLike
+
+import pandas as pd
+
+from rpnn.errors import InputError, SweepError
+from rpnn.sweep.measures import NotFinite, measure_errors
+from rpnn.sweep.reference import Reference, reference_for
+from rpnn.sweep.solvers import SOLVERS, prepare
+from rpnn.sweep.solvers.attempt import Attempt
+from rpnn.sweep.store import Store, load_results
+from rpnn.sweep.threads import one_thread
+from rpnn.sweep.trials import Configuration
+
+
+@dataclass(frozen=True)
+class StoredTrial:
+    row: pd.Series
+    configuration: Configuration
+
+    @property
+    def seed(self) -> int | None:
+        return None if pd.isna(self.row["seed"]) else int(self.row["seed"])
+
+
+@dataclass(frozen=True)
+class Replay:
+    """`error` is measured as in the sweep; it is None without an answer or a reference."""
+
+    trial: StoredTrial
+    attempt: Attempt
+    reference: Reference
+    status: str
+    message: str
+    error: float | None
+
+    @property
+    def reproduced(self) -> bool:
+        """Whether the status, the step count and every bit of the error are the stored ones."""
+        row = self.trial.row
+        stored = [None if pd.isna(value) else value for value in row[["status", "steps", "error"]]]
+        return stored == [self.status, self.attempt.work.get("steps"), self.error]
+
+
+def find_trial(folder: str | PathLike[str], trial_id: str) -> StoredTrial:
+    """The trial with this id, or the only one whose id starts so, from any run of the sweep."""
+    trials = load_results(folder, history=True)
+    matches = trials[trials["trial_id"].str.startswith(trial_id.strip())]
+    if matches.empty:
+        raise InputError(
+            f"{folder} holds no trial {trial_id!r}. The report and summary.csv give ids."
+        )
+    if len(matches) > 1:
+        raise InputError(
+            f"{len(matches):,} trials have ids that start with {trial_id!r}; type more"
+        )
+    row = matches.iloc[0]
+    return StoredTrial(row, Configuration.from_json(Store(folder).definition(row["config_id"])))
+
+
+def replay(trial: StoredTrial, *, max_steps: int | None = None) -> Replay:
+    """Solve in this process, with no timeout. `max_steps` cuts a trial of RPNN short."""
+    configuration = trial.configuration
+    if max_steps is not None and not SOLVERS[configuration.solver].seeded:
+        raise InputError(f"a step limit applies to RPNN, not to {configuration.solver}")
+    limit = {} if max_steps is None else {"max_steps": max_steps}
+    reference = reference_for(configuration.case)
+    with one_thread():
+        try:
+            attempt = prepare(configuration, **limit)(trial.seed)
+        except Exception as error:
+            raise SweepError(f"the solver raised {type(error).__name__}: {error}") from error
+        if not attempt.success:
+            return Replay(trial, attempt, reference, "failed", attempt.message, None)
+        try:
+            errors = measure_errors(
+                attempt.evaluate, reference, configuration.rtol, configuration.atol
+            )
+        except NotFinite as error:
+            return Replay(trial, attempt, reference, "failed", str(error), None)
+    return Replay(trial, attempt, reference, "ok", attempt.message, errors.get("error"))
