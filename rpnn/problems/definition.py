@@ -56,7 +56,9 @@ class Definition(Protocol):
     description: str
     defaults: dict[str, float]
     rtol_to_atol: float | None
-    module: str | None
+
+    @property
+    def module(self) -> str | None: ...
 
     @property
     def fingerprint(self) -> str: ...

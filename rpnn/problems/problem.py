@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from rpnn.errors import InputError
 from rpnn.problems.definition import Definition, Function, Reference, Setting, System
 from rpnn.problems.expressions import canonical_name
-from rpnn.problems.python_definition import PythonDefinition
+from rpnn.problems.python_definition import UNNAMED, PythonDefinition
 from rpnn.problems.text import did_you_mean, shorten
 from rpnn.solver.arrays import Floats
 from rpnn.solver.native import NativeSystem
@@ -48,7 +48,8 @@ class Problem:
         states: Sequence[str] | None = None,
         name: str | None = None,
     ) -> None:
-        defaults = {key: _finite(key, value) for key, value in (parameters or {}).items()}
+        given = parameters or {}
+        defaults = {key: _finite(key, value) for key, value in given.items()}
         definition = PythonDefinition(
             fun=fun,
             t_span=t_span,
@@ -59,7 +60,8 @@ class Problem:
             exact=exact,
             states=None if states is None else tuple(states),
             defaults=defaults,
-            name=name or "",
+            integers=frozenset(k for k, v in given.items() if isinstance(v, numbers.Integral)),
+            name=name or UNNAMED,
         )
         self._bind(definition, defaults)
 
@@ -115,7 +117,7 @@ class Problem:
 
     @property
     def name(self) -> str:
-        return self._definition.name or "problem"
+        return self._definition.name
 
     @property
     def description(self) -> str:
@@ -216,9 +218,7 @@ def _known(typed: str, names: Iterable[str], problem: str) -> str:
     name = typed if typed in names else canonical_name(typed)
     if name is None or name not in names:
         advice = did_you_mean(typed, names)
-        raise InputError(
-            f"unknown parameter {shorten(typed)!r} of {problem or 'the problem'}{advice}"
-        )
+        raise InputError(f"unknown parameter {shorten(typed)!r} of {problem}{advice}")
     return name
 
 

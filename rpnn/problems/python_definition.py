@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cached_property, partial
 from typing import Any
 
@@ -10,8 +10,21 @@ import numpy as np
 
 from rpnn.errors import InputError
 from rpnn.problems.definition import Function, Parameters, Setting, read_only
-from rpnn.problems.sources import fingerprint_of
+from rpnn.problems.sources import digest_values
 from rpnn.solver.arrays import Floats
+
+UNNAMED = "problem"
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a problem was found as 'module:object', and what it was then."""
+
+    module: str
+    attribute: str
+    folder: str
+    sources: str
+    fingerprint: str
 
 
 @dataclass
@@ -25,25 +38,36 @@ class PythonDefinition:
     exact: Callable[..., Any] | None
     states: tuple[str, ...] | None
     defaults: dict[str, float]
+    integers: frozenset[str]
     name: str
     description: str = ""
     rtol_to_atol: float | None = None
-    # Set once the problem has been found as module:object.
-    module: str | None = None
-    attribute: str | None = None
-    folder: str | None = None
+    origin: Origin | None = None
 
     def __post_init__(self) -> None:
         for role, function in (("fun", self.fun), ("jac", self.jac), ("exact", self.exact)):
             if not callable(function) and (function is not None or role == "fun"):
                 raise TypeError(f"{role} must be callable, not {type(function).__name__}")
 
+    @property
+    def module(self) -> str | None:
+        return self.origin.module if self.origin else None
+
     @cached_property
     def fingerprint(self) -> str:
-        parts = (self.fun, self.t_span, self.y0, self.jac, self.mass, self.exact, self.attribute)
-        return fingerprint_of(parts, self.module)
+        if self.origin:
+            return self.origin.fingerprint
+        return digest_values([self.fun, self.t_span, self.y0, self.jac, self.mass, self.exact])
+
+    def _keywords(self, parameters: Parameters) -> dict[str, float]:
+        """A parameter that was declared as an int, such as a size, arrives as one."""
+        return {
+            name: int(value) if name in self.integers and value.is_integer() else value
+            for name, value in parameters.items()
+        }
 
     def setting(self, parameters: Parameters) -> Setting:
+        parameters = self._keywords(parameters)
         t_span, y0, mass = (
             part(**parameters) if callable(part) else part
             for part in (self.t_span, self.y0, self.mass)
@@ -83,17 +107,14 @@ class PythonDefinition:
         return np.array([np.broadcast_to(row, times.shape) for row in rows], dtype=float)
 
     def system(self, parameters: Parameters) -> "PythonSystem":
+        parameters = self._keywords(parameters)
         jac = partial(self.jac, **parameters) if self.jac else None
         return PythonSystem(partial(self.fun, **parameters), jac, self.jac_sparsity)
 
     def to_dict(self) -> dict[str, Any]:
-        if self.module is None:
+        if self.origin is None:
             raise TypeError("a Problem made in Python can be stored once loaded as 'module:object'")
-        return {
-            "object": f"{self.module}:{self.attribute}",
-            "folder": self.folder,
-            "fingerprint": self.fingerprint,
-        }
+        return {"origin": asdict(self.origin)}
 
 
 class PythonSystem:

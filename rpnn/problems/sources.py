@@ -11,13 +11,20 @@ from typing import Any
 
 import numpy as np
 
-_MAX_CLOSURE_DEPTH = 5
+_MAX_CLOSURE_DEPTH = 8
 
 
-def fingerprint_of(parts: Iterable[Any], module: str | None) -> str:
-    """A hash of functions and values, and of `module` with the neighbours that it imports."""
-    texts = [text for part in parts for text in _describe(part, _MAX_CLOSURE_DEPTH)]
-    texts += _module_trees(module) if module else []
+def digest_values(parts: Iterable[Any]) -> str:
+    """A hash of numbers, arrays and functions, with the values that those close over."""
+    return _digest(text for part in parts for text in _describe(part, _MAX_CLOSURE_DEPTH))
+
+
+def digest_sources(module: str) -> str:
+    """A hash of an imported module's source, and that of the neighbours which it imports."""
+    return _digest(_module_trees(module))
+
+
+def _digest(texts: Iterable[str]) -> str:
     return hashlib.sha256("\0".join(texts).encode()).hexdigest()
 
 
@@ -32,6 +39,7 @@ def _describe(value: Any, depth: int) -> Iterator[str]:
         matrix = value.tocoo()
         inner = [matrix.row, matrix.col, matrix.data]
     elif isinstance(value, list | tuple | dict):
+        yield f"{len(value)} items"
         inner = list(value.items() if isinstance(value, dict) else value)
     elif isinstance(value, partial):
         inner = [value.func, value.args, value.keywords]

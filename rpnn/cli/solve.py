@@ -1,0 +1,174 @@
+"""`rpnn solve`."""
+
+import csv
+import sys
+import traceback
+import warnings
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from rpnn.cli.replay import PLOT_FORMATS
+from rpnn.errors import InputError
+
+if TYPE_CHECKING:
+    from rpnn.problems import Problem
+    from rpnn.solver.solution import Solution
+
+_DEFAULT_ATOL = 1e-9
+_STATES_SHOWN = 20
+_ROWS_AT_ONCE = 1000
+
+
+class Scheme(StrEnum):
+    fast = "fast"
+    paper = "paper"
+
+
+def solve(
+    problem: Annotated[
+        str, typer.Argument(help="A catalogue name, a YAML or JSON file, or module:object.")
+    ],
+    parameter: Annotated[
+        list[str] | None,
+        typer.Option("--parameter", "-p", metavar="NAME=VALUE", help="Repeat to set several."),
+    ] = None,
+    rtol: Annotated[float, typer.Option(help="Relative tolerance.")] = 1e-6,
+    atol: Annotated[
+        float | None,
+        typer.Option(
+            help="Absolute tolerance; the only one of the paper scheme.",
+            show_default="what the problem suggests for the fast scheme, else 1e-9",
+        ),
+    ] = None,
+    seed: Annotated[int, typer.Option(help="Seed of the random basis.")] = 0,
+    scheme: Annotated[Scheme, typer.Option(help="How the network is trained.")] = Scheme.fast,
+    neurons: Annotated[int | None, typer.Option(help="Size of the hidden layer.")] = None,
+    points: Annotated[int | None, typer.Option(help="Collocation points an interval.")] = None,
+    shape_scale: Annotated[float | None, typer.Option(help="Factor on the RBF shapes.")] = None,
+    max_step: Annotated[float | None, typer.Option(help="Longest interval.")] = None,
+    max_steps: Annotated[int | None, typer.Option(help="Give up after this many steps.")] = None,
+    csv_path: Annotated[Path | None, typer.Option("--csv", help="Write the solution here.")] = None,
+    samples: Annotated[
+        int | None,
+        typer.Option(
+            min=2, max=10**7, help="Evenly spaced rows in the CSV.", show_default="one a step"
+        ),
+    ] = None,
+    plot: Annotated[Path | None, typer.Option(help="Draw it in a .png, .pdf or .svg file.")] = None,
+) -> None:
+    """Solve one problem and print its final state. A failed solve exits with status 1."""
+    from rpnn.problems import load_problem
+
+    loaded = load_problem(problem, _parameters(parameter or []))
+    _check_outputs(Path(problem), csv_path, samples, plot)
+    if atol is None:
+        ratio = loaded.rtol_to_atol if scheme is Scheme.fast else None
+        atol = rtol * ratio if ratio and rtol else _DEFAULT_ATOL
+    optional = {
+        "neurons": neurons,
+        "points": points,
+        "shape_scale": shape_scale,
+        "max_step": max_step,
+        "max_steps": max_steps,
+    }
+    options = {name: value for name, value in optional.items() if value is not None}
+    solution = _solve(loaded, rtol=rtol, atol=atol, seed=seed, scheme=scheme.value, **options)
+
+    title = f"{scheme.value} scheme, rtol {rtol:g}, atol {atol:g}, seed {seed}"
+    name = "".join(letter if letter.isprintable() else "?" for letter in loaded.name)
+    print(f"{name}: {title}")
+    _print_outcome(loaded, solution)
+    if csv_path:
+        _write_csv(csv_path, loaded, solution, samples)
+        print(f"wrote {csv_path}")
+    if plot:
+        from rpnn.study.plots.solution import plot_solution
+
+        plot_solution(loaded, solution).savefig(plot, dpi=130)
+        print(f"wrote {plot}")
+    if not solution.success:
+        print(f"error: the solve failed: {solution.message}", file=sys.stderr)
+        raise typer.Exit(1)
+
+
+def _parameters(settings: list[str]) -> dict[str, float]:
+    from rpnn.problems.text import read_number
+
+    parameters: dict[str, float] = {}
+    for setting in settings:
+        name, _, text = (part.strip() for part in setting.partition("="))
+        value = read_number(text)
+        if value is None:
+            raise InputError(f"--parameter {setting!r}: write NAME=NUMBER, as in mu=1.5e3")
+        if name in parameters:
+            raise InputError(f"--parameter {name!r} is given twice; keep one of them")
+        parameters[name] = value
+    return parameters
+
+
+def _check_outputs(
+    source: Path, csv_path: Path | None, samples: int | None, plot: Path | None
+) -> None:
+    """Before solving, which may take long."""
+    if samples and not csv_path:
+        raise InputError("--samples sets the rows of a CSV file; add --csv FILE")
+    if plot and plot.suffix.lower() not in PLOT_FORMATS:
+        raise InputError(f"--plot {plot}: the name must end in {', '.join(PLOT_FORMATS)}")
+    taken = [source.resolve()] if source.is_file() else []
+    for path in filter(None, (csv_path, plot)):
+        if path.is_dir():
+            raise InputError(f"{path} is a folder; name a file")
+        if path.resolve() in taken:
+            raise InputError(f"{path} is already this command's input or output; name another file")
+        taken.append(path.resolve())
+        path.parent.mkdir(parents=True, exist_ok=True)
+
+
+def _solve(problem: "Problem", **options: Any) -> "Solution":
+    with warnings.catch_warnings(record=True) as notices:
+        try:
+            return problem.solve(**options)
+        except (ValueError, TypeError) as error:
+            if _raised_by_user_code(error):
+                raise
+            raise InputError(str(error)) from None
+        finally:
+            for notice in notices:
+                print(f"warning: {notice.message}", file=sys.stderr)
+
+
+def _raised_by_user_code(error: Exception) -> bool:
+    """A mistake in a Python right-hand side deserves its traceback."""
+    *_, (frame, _line) = traceback.walk_tb(error.__traceback__)
+    return frame.f_globals.get("__name__", "").partition(".")[0] != "rpnn"
+
+
+def _print_outcome(problem: "Problem", solution: "Solution") -> None:
+    print(
+        f"{'solved' if solution.success else 'stopped'} after {solution.steps} steps, "
+        f"{solution.rejections} rejections and {solution.nfev} evaluations"
+    )
+    rows = [("t", solution.t[-1]), *zip(problem.states, solution.y[:, -1], strict=True)]
+    shown = rows[: _STATES_SHOWN + 1]
+    width = max(len(name) for name, _ in shown)
+    for name, value in shown:
+        print(f"  {name:<{width}} = {value: .12g}")
+    if len(rows) > len(shown):
+        print(f"  and {len(rows) - len(shown)} more states; --csv writes them all")
+
+
+def _write_csv(path: Path, problem: "Problem", solution: "Solution", samples: int | None) -> None:
+    import numpy as np
+
+    resample = samples is not None and len(solution.t) > 1
+    times = np.linspace(solution.t[0], solution.t[-1], samples or 0) if resample else solution.t
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(["t", *problem.states])
+        for start in range(0, len(times), _ROWS_AT_ONCE):
+            rows = slice(start, start + _ROWS_AT_ONCE)
+            states = solution(times[rows]) if resample else solution.y[:, rows]
+            writer.writerows(np.vstack([times[rows], states]).T.tolist())
