@@ -46,7 +46,7 @@ class Backlog:
         """About `seconds` of work, within one to `most` trials."""
         taken: list[Configuration] = []
         most = min(most, MOST_TRIALS)
-        while self.parts:
+        while self.parts and seconds > 0:
             head = self.parts[0]
             cost = max(self.costs.get(head.solver, default_cost), 1e-6)
             count = min(int(seconds / cost), most, len(head.seeds))
