@@ -16,8 +16,9 @@ from rpnn.problems.derivatives import gradient
 from rpnn.problems.graph import STATE, VARYING, Graph
 from rpnn.solver.arrays import Ints
 
+MAX_UNROLLED_NODES = 500
 # The time that LLVM takes grows faster than the length of a straight run of code.
-MAX_STRAIGHT_NODES = 500
+MAX_RUN_NODES = 20_000
 MIN_LOOP_LENGTH = 4
 MAX_OPERATIONS = 5_000_000
 
@@ -39,10 +40,7 @@ class Block:
     equations: Ints  # where the outputs go
     states: Ints  # what the template's states are
     constants: Ints  # the problem's nodes for the template's parameters and columns
-
-    @property
-    def is_loop(self) -> bool:
-        return len(self.equations) > 1
+    is_loop: bool  # if not, the tables have one row, which is written into the code
 
 
 @dataclass(frozen=True)
@@ -53,19 +51,16 @@ class _Use:
 
 
 def arrange(graph: Graph, equations: Sequence[int]) -> list[Block]:
-    everything = list(range(len(equations)))
-    if (
-        len(equations) <= MAX_STRAIGHT_NODES
-        and len(graph.walk(equations, VARYING)) <= MAX_STRAIGHT_NODES
-    ):
-        return [_straight(graph, equations, everything)]
-    blocks, rare = [], []
-    for shape, uses in _group(graph, equations).items():
-        if len(uses) >= MIN_LOOP_LENGTH:
-            blocks.append(_block(graph, shape, uses))
-        else:
-            rare += [(use.equations[0], len(shape[0])) for use in uses]
-    return blocks + [_straight(graph, equations, run) for run in _runs(sorted(rare))]
+    if len(graph.walk(equations, VARYING)) + len(equations) <= MAX_UNROLLED_NODES:
+        return [_straight(graph, equations, list(range(len(equations))))]
+    groups = _group(graph, equations)
+    rare = {shape: uses for shape, uses in groups.items() if len(uses) < MIN_LOOP_LENGTH}
+    # A few rare shapes, such as a grid's boundaries, loop too. The code then suits any size.
+    if sum(len(steps) for steps, _ in rare) <= MAX_UNROLLED_NODES:
+        rare = {}
+    loops = [_block(graph, s, uses, is_loop=True) for s, uses in groups.items() if s not in rare]
+    rows = sorted(use.equations[0] for uses in rare.values() for use in uses)
+    return loops + [_straight(graph, equations, run) for run in _runs(graph, equations, rows)]
 
 
 def _group(graph: Graph, equations: Sequence[int]) -> dict[Shape, list[_Use]]:
@@ -83,22 +78,23 @@ def _group(graph: Graph, equations: Sequence[int]) -> dict[Shape, list[_Use]]:
     return groups
 
 
-def _runs(sized_rows: list[tuple[int, int]]) -> Iterator[list[int]]:
+def _runs(graph: Graph, equations: Sequence[int], rows: list[int]) -> Iterator[list[int]]:
+    """The equations of one run share their common terms; two runs each compute their own."""
     run: list[int] = []
-    total = 0
-    for row, size in sized_rows:
-        if run and total + size > MAX_STRAIGHT_NODES:
+    nodes: set[int] = set()
+    for row in rows:
+        if len(nodes) > MAX_RUN_NODES:
             yield run
-            run, total = [], 0
+            run, nodes = [], set()
         run.append(row)
-        total += size
+        nodes.update(graph.walk([equations[row]], VARYING, known=nodes))
     if run:
         yield run
 
 
 def _straight(graph: Graph, equations: Sequence[int], rows: list[int]) -> Block:
     shape, use = _abstract(graph, equations, rows)
-    return _block(graph, shape, [use])
+    return _block(graph, shape, [use], is_loop=False)
 
 
 def _abstract(graph: Graph, equations: Sequence[int], rows: list[int]) -> tuple[Shape, _Use]:
@@ -120,7 +116,7 @@ def _abstract(graph: Graph, equations: Sequence[int], rows: list[int]) -> tuple[
     return (tuple(steps), tuple(position[root] for root in roots)), use
 
 
-def _block(graph: Graph, shape: Shape, uses: list[_Use]) -> Block:
+def _block(graph: Graph, shape: Shape, uses: list[_Use], is_loop: bool) -> Block:
     constants = np.array([use.constants for use in uses], dtype=np.int64)
     template, outputs = _template(graph, shape, constants)
     derivatives = [
@@ -130,7 +126,7 @@ def _block(graph: Graph, shape: Shape, uses: list[_Use]) -> Block:
     ]
     equations = np.array([use.equations for use in uses], dtype=np.int64)
     states = np.array([use.states for use in uses], dtype=np.int64)
-    return Block(template, outputs, derivatives, equations, states, constants)
+    return Block(template, outputs, derivatives, equations, states, constants, is_loop)
 
 
 def _template(graph: Graph, shape: Shape, constants: Ints) -> tuple[Graph, list[int]]:

@@ -16,7 +16,7 @@ def module(layouts: Sequence[Layout], lanes: int | None) -> str:
     writer = Writer(lanes)
     for name in ("rhs_lanes",) if lanes else ("rhs", "jacobian"):
         _function(writer, name, layouts)
-    return writer.text()
+    return writer.finish()
 
 
 def forcings(block: Block) -> list[int]:

@@ -7,7 +7,7 @@ from rpnn.problems.graph import Graph
 # The partial derivatives of f(x) and f(x, y).
 _PARTIALS = {
     "div": ("1/y", "-(f/y)"),
-    "pow": ("y*x^(y - 1)", "f*log(x)"),
+    "pow": ("if(y, y*x^(y - 1), 0)", "f*log(x)"),
     "atan2": ("y/(x^2 + y^2)", "-x/(x^2 + y^2)"),
     "min": ("x <= y", "y < x"),
     "max": ("y <= x", "x < y"),
@@ -68,7 +68,7 @@ def _partial(graph: Graph, node: int, position: int) -> int | None:
         return None
     if operation in ("add", "sub", "neg"):
         return graph.number(-1 if (operation, position) in (("sub", 1), ("neg", 0)) else 1)
-    if operation == "mul":
+    if operation in ("mul", "chain"):
         return arguments[1 - position]
     if operation == "if":
         taken = graph.number(position == 1), graph.number(position == 2)

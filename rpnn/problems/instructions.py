@@ -22,8 +22,11 @@ class Writer:
         self._truth = f"<{lanes} x i1>" if lanes else "i1"
         self._lines: list[str] = []
         self._declarations: set[str] = set()
+        self._lane_wise: dict[str, int] = {}
 
-    def text(self) -> str:
+    def finish(self) -> str:
+        for function, arity in self._lane_wise.items():
+            self._define_lane_wise(function, arity)
         return "\n".join([*self._lines, *sorted(self._declarations)])
 
     def line(self, text: str) -> None:
@@ -63,7 +66,8 @@ class Writer:
             return self.value(f"{_ARITHMETIC[operation]} {self.type} {', '.join(arguments)}")
         if operation in _INTRINSICS:
             suffix = f"v{self.lanes}f64" if self.lanes else "f64"
-            return self._call(f"llvm.{_INTRINSICS[operation]}.{suffix}", self.type, arguments)
+            intrinsic = f"llvm.{_INTRINSICS[operation]}.{suffix}"
+            return self._external_call(intrinsic, self.type, arguments)
         if operation in LIBRARY:
             return self._library_call(operation, arguments)
         if operation == "neg":
@@ -86,16 +90,29 @@ class Writer:
         return self.value(f"select {self._truth} {condition}, {self.type} {a}, {self.type} {b}")
 
     def _call(self, function: str, kind: str, arguments: list[str]) -> str:
+        return self.value(f"call {kind} @{function}({', '.join(f'{kind} {a}' for a in arguments)})")
+
+    def _external_call(self, function: str, kind: str, arguments: list[str]) -> str:
         signature = ", ".join([kind] * len(arguments))
         self._declarations.add(f"declare {kind} @{function}({signature}) nounwind readnone")
-        return self.value(f"call {kind} @{function}({', '.join(f'{kind} {a}' for a in arguments)})")
+        return self._call(function, kind, arguments)
 
     def _library_call(self, function: str, arguments: list[str]) -> str:
         if not self.lanes:
-            return self._call(function, "double", arguments)
+            return self._external_call(function, "double", arguments)
+        self._lane_wise[function] = len(arguments)
+        return self._call(f"{function}.lanes", self.type, arguments)
+
+    def _define_lane_wise(self, function: str, arity: int) -> None:
+        """The library's own scalar function on each lane, so that lanes round as `rhs` does."""
+        arguments = [f"%x{k}" for k in range(arity)]
+        signature = ", ".join(f"{self.type} {argument}" for argument in arguments)
+        self.line(
+            f"define internal {self.type} @{function}.lanes({signature}) nounwind readnone {{"
+        )
         result = "poison"
-        for lane in range(self.lanes):
+        for lane in range(self.lanes or 0):
             scalars = [self.value(f"extractelement {self.type} {a}, i32 {lane}") for a in arguments]
-            scalar = self._call(function, "double", scalars)
+            scalar = self._external_call(function, "double", scalars)
             result = self.value(f"insertelement {self.type} {result}, double {scalar}, i32 {lane}")
-        return result
+        self.line(f"ret {self.type} {result}\n}}")

@@ -1,7 +1,7 @@
 """The times at which inputs jump, found from the equations, so that no pulse is stepped over.
 
-This covers comparisons and floors (hence step, mod and the like) of terms that are linear in t
-between the jumps inside them, such as `t > 5` and `mod(t, period) < width`.
+This covers comparisons, floors and kinks (hence step, mod, max and the like) of terms that are
+piecewise linear in t, such as `t > 5`, `mod(t, period) < width` and `max(0, 1 - abs(t - 5))`.
 """
 
 from collections.abc import Mapping, Sequence
@@ -39,16 +39,19 @@ class Jumps:
             operation, arguments, _ = graph.nodes[node]
             if graph.depends[node] & VARYING != TIME:
                 continue
-            if operation in ("less", "less_equal"):
+            if operation in ("less", "less_equal", "min", "max"):
                 self._add(node, graph.apply("sub", *arguments), is_floor=False)
-            elif operation == "floor":
-                self._add(node, arguments[0], is_floor=True)
+            elif operation in ("abs", "floor"):
+                self._add(node, arguments[0], is_floor=operation == "floor")
 
     def _add(self, node: int, level: int, is_floor: bool) -> None:
         slope = gradient(self.graph, level, TIME).get(self.graph.leaf("time"))
-        if slope is not None and not self.graph.depends[slope] & VARYING:
+        if slope is not None and self._is_piecewise_constant(slope):
             inner = [other for other in self.graph.walk([level], TIME) if other in self.switches]
             self.switches[node] = _Switch(level, slope, is_floor, inner)
+
+    def _is_piecewise_constant(self, node: int) -> bool:
+        return not gradient(self.graph, node, TIME)
 
     def times(
         self, parameters: Mapping[str, float], t_span: tuple[float, float], listed: Sequence[float]
@@ -67,22 +70,22 @@ class Jumps:
 
     def _crossings(self, switch: _Switch, parameters: Mapping[str, float], edges: Floats) -> Floats:
         def evaluate(node: int, t: Floats) -> Floats:
-            return self.graph.evaluate([node], {"parameter": parameters, "time": t})[0]
+            (values,) = self.graph.evaluate([node], {"parameter": parameters, "time": t})
+            return np.broadcast_to(values, t.shape)
 
-        slope = evaluate(switch.slope, edges)
-        if not np.isfinite(slope) or slope == 0:
-            return np.empty(0)
-        middles, reach = (edges[1:] + edges[:-1]) / 2, abs(slope) * np.diff(edges) / 2
-        levels = np.nan_to_num(evaluate(switch.level, middles))
+        middles = (edges[1:] + edges[:-1]) / 2
+        levels, slopes = evaluate(switch.level, middles), evaluate(switch.slope, middles)
+        pieces = np.flatnonzero(np.isfinite(levels) & np.isfinite(slopes) & (slopes != 0))
+        targets = np.zeros(len(pieces))
         if switch.is_floor:
-            pieces, targets = _whole_numbers(levels - reach, levels + reach)
-        else:
-            pieces, targets = np.arange(len(middles)), np.zeros(len(middles))
-        times = middles[pieces] + (targets - levels[pieces]) / slope
+            reach = np.abs(slopes[pieces]) * np.diff(edges)[pieces] / 2
+            ranges, targets = _whole_numbers(levels[pieces] - reach, levels[pieces] + reach)
+            pieces = pieces[ranges]
+        times = middles[pieces] + (targets - levels[pieces]) / slopes[pieces]
         reached = (edges[pieces] <= times) & (times <= edges[pieces + 1])
         pieces, targets, times = pieces[reached], targets[reached], times[reached]
         # A second Newton step regains the digits that a long span costs an early jump.
-        times = times + (targets - evaluate(switch.level, times)) / slope
+        times = times + (targets - evaluate(switch.level, times)) / slopes[pieces]
         return times[(edges[pieces] < times) & (times < edges[pieces + 1])]
 
 

@@ -10,8 +10,8 @@ import llvmlite.binding as llvm
 
 from rpnn.problems.cache import cache_folder
 
-# Past this many lines of IR, optimising takes longer than most solves could win back.
-_MAX_OPTIMISED_LINES = 100_000
+# Past this many lines of IR, optimising takes many seconds, for code at most twice as fast.
+_MAX_OPTIMISED_LINES = 20_000
 
 
 class MachineCode:
