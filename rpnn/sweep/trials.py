@@ -2,13 +2,14 @@
 
 import hashlib
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any
 
 from rpnn._version import __version__
 from rpnn.problems import Problem
+from rpnn.solver.arrays import Floats
 from rpnn.sweep.grid import Grid
 
 DEFAULT_TIMEOUT = 300.0
@@ -43,6 +44,10 @@ class Case:
     @cached_property
     def case_id(self) -> str:
         return content_id(self.reference_id, self.problem.name, self.dense_points)
+
+    def chunks(self) -> Iterator[Floats]:
+        """The evaluation grid's times, a piece at a time."""
+        return self.grid.chunks(self.problem.t_span, len(self.problem.y0))
 
 
 @dataclass(frozen=True, eq=False)

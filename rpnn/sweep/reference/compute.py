@@ -1,0 +1,139 @@
+"""Find a reference solution and measure how far it can be trusted.
+
+Two Radau IIA solves of different order and tolerance give the solution and its uncertainty.
+SUNDIALS' BDF, another family of methods in independent code, then has to converge to it.
+"""
+
+import warnings
+from contextlib import suppress
+
+import numpy as np
+from scipy.interpolate import PPoly
+
+from rpnn.problems import Problem
+from rpnn.solver.arrays import Floats
+from rpnn.sweep.reference.radau import Unfinished, radau_iia
+from rpnn.sweep.reference.solution import Reference
+from rpnn.sweep.reference.stiffness import stiffness_ratio
+from rpnn.sweep.solvers.attempt import Curve
+from rpnn.sweep.solvers.equations import Equations, join_curves
+from rpnn.sweep.solvers.sundials import Setup, SteppedCurve, cvode, ida
+from rpnn.sweep.threads import one_thread
+from rpnn.sweep.trials import Case
+
+ROUNDING = 8 * float(np.finfo(float).eps)
+# Rounding in the equations can put a tolerance out of reach; then the next one is tried.
+_TOLERANCES = (1e-13, 1e-11, 1e-9, 1e-7, 1e-5)
+_STAGES, _CHECK_STAGES = 9, 8
+_PILOT_TOLERANCE, _PILOT_STEPS = 1e-6, 100_000
+_CHECK_POINTS = 1001
+
+
+def compute_reference(case: Case) -> Reference:
+    with one_thread(), warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        try:
+            return (
+                _computed(case) if case.problem.exact is None else _exact(case, case.problem.exact)
+            )
+        except Exception as error:  # a problem written in Python may raise anything
+            return Reference(case, f"no reference solution: {str(error) or type(error).__name__}")
+
+
+def _exact(case: Case, exact: Curve) -> Reference:
+    problem = case.problem
+    scale = _scale(case, exact)
+    start = exact(np.array(problem.t_span[:1]))[:, 0]
+    if np.any(np.abs(start - Equations.of(problem).consistent_start()[0]) > 1e-9 * scale):
+        raise ValueError("the problem's exact solution does not start at its initial values")
+    stiffness = stiffness_ratio(problem, exact, case.grid.sample(problem.t_span, _CHECK_POINTS))
+    return Reference(case, "exact", None, scale, ROUNDING, stiffness)
+
+
+def _computed(case: Case) -> Reference:
+    problem = case.problem
+    floor, max_steps = _pilot(case)
+    tolerance, pieces, check = _tightest_pair(problem, floor, max_steps)
+    scale = _scale(case, pieces)
+    difference = max(_distance(pieces(t), check(t), scale) for t in case.chunks())
+    # The two errors may be of a size and partly cancel, as they do when rounding makes them.
+    uncertainty = max(2 * difference, ROUNDING)
+
+    times = case.grid.sample(problem.t_span, _CHECK_POINTS)
+    name, tight, loose = _second_method(problem, times, tolerance, floor, 3 * max_steps)
+    disagreement = _distance(pieces(times), tight, scale)
+    if disagreement > _distance(tight, loose, scale):  # more than BDF's own error explains
+        uncertainty = max(uncertainty, disagreement)
+    origin = f"Radau IIA at {tolerance:g}; {name} agrees to {disagreement:.1e}"
+    stiffness = stiffness_ratio(problem, pieces, pieces.x)
+    return Reference(case, origin, pieces, scale, uncertainty, stiffness)
+
+
+def _pilot(case: Case) -> tuple[Floats, int]:
+    """From a rough solve: below what size each component stops mattering, and a step budget."""
+    problem = case.problem
+    typical = min(float(np.abs(problem.y0).max()) or 1.0, problem.rtol_to_atol or 1.0)
+    rough = radau_iia(problem, _STAGES, _PILOT_TOLERANCE, 1e-10 * typical, _PILOT_STEPS)
+    peaks = np.abs(rough(case.grid.sample(problem.t_span, _CHECK_POINTS))).max(axis=1)
+    floor = np.clip(0.01 * peaks, 1e-12 * typical, typical)
+    return floor, 2000 + 20 * len(rough.x)
+
+
+def _tightest_pair(problem: Problem, floor: Floats, max_steps: int) -> tuple[float, PPoly, PPoly]:
+    for tolerance in _TOLERANCES[:-1]:
+        try:
+            pieces = radau_iia(problem, _STAGES, tolerance, tolerance * floor, max_steps)
+            looser = 10 * tolerance
+            check = radau_iia(problem, _CHECK_STAGES, looser, looser * floor, max_steps)
+            return tolerance, pieces, check
+        except Unfinished as error:
+            failure = error
+    raise failure
+
+
+def _second_method(
+    problem: Problem, times: Floats, tightest: float, floor: Floats, max_steps: int
+) -> tuple[str, Floats, Floats]:
+    """A solver's name and its states at the two tightest tolerances at which it finishes."""
+    setups: dict[str, Setup] = (
+        {"CVODE": cvode, "IDA": ida} if problem.mass is None else {"IDA": ida}
+    )
+    for name, setup in setups.items():
+        found: list[Floats] = []
+        budget = max_steps
+        for rtol in reversed(_TOLERANCES[_TOLERANCES.index(tightest) :]):
+            with suppress(RuntimeError):
+                states, steps = _bdf(setup, problem, times, rtol, rtol * floor, budget)
+                found.append(states)
+                # The next tolerance should take about twice the steps, unless rounding stalls it.
+                budget = 5000 + 6 * steps
+        if len(found) >= 2:
+            return name, found[-1], found[-2]
+    raise Unfinished("no second method could confirm it")
+
+
+def _bdf(
+    setup: Setup, problem: Problem, times: Floats, rtol: float, atol: Floats, max_steps: int
+) -> tuple[Floats, int]:
+    longest = abs(problem.t_span[1] - problem.t_span[0]) / _CHECK_POINTS
+    pieces = Equations.of(problem).pieces(problem.breakpoints)
+    curves: list[SteppedCurve] = []
+    for piece in pieces:
+        started = piece.after(curves[-1]) if curves else piece
+        solver, initial = setup(started, rtol=rtol, atol=atol, max_step=longest)
+        curves.append(SteppedCurve(solver, initial, piece.t_span, max_steps))
+    return join_curves(pieces, curves)(times), max(curve.steps for curve in curves)
+
+
+def _scale(case: Case, curve: Curve) -> Floats:
+    peaks = np.zeros(len(case.problem.y0))
+    for t in case.chunks():
+        peaks = np.maximum(peaks, np.abs(curve(t), order="C").max(axis=1))
+    if not np.isfinite(peaks).all():
+        raise ValueError("it is not finite on the evaluation grid")
+    return np.where(peaks > 0, peaks, 1.0)
+
+
+def _distance(first: Floats, second: Floats, scale: Floats) -> float:
+    """In the units of `error`, and infinite where either is not finite."""
+    distance = float((np.abs(first - second, order="C").max(axis=1) / scale).max())
+    return np.inf if np.isnan(distance) else distance
