@@ -3,6 +3,7 @@
 import json
 import math
 import shutil
+import sys
 from collections.abc import Iterator, Mapping
 from functools import partial
 from pathlib import Path
@@ -38,6 +39,8 @@ _ROBUSTNESS = [
 ]
 _COST = ["metrics.time_median", "metrics.steps_median", "metrics.error_median"]
 
+Settings = dict[str, Any]
+
 
 class SweepRuns:
     views: ClassVar = {
@@ -48,10 +51,10 @@ class SweepRuns:
 
     def __init__(self, store: Store) -> None:
         self._store = store
-        self._names = _run_names(store)
+        self._varied = _varied_settings(store)
 
-    def run_name(self, config_id: str) -> str:
-        return self._names[config_id]
+    def context(self, config_id: str) -> str:
+        return repr(self._varied[config_id])
 
     def configurations(self, trials: pd.DataFrame) -> Iterator[tuple[str, RunContent]]:
         groups = trials.groupby("config_id")
@@ -63,7 +66,7 @@ class SweepRuns:
             yield (
                 config_id,
                 RunContent(
-                    name=self.run_name(config_id),
+                    name=self._run_name(statistics),
                     params=_params(first),
                     tags={"kind": "configuration", **tags, **_worst_trial(statistics)},
                     metrics={n: statistics[n] for n in _STATISTICS if pd.notna(statistics[n])},
@@ -96,38 +99,39 @@ class SweepRuns:
             params={"sweep": plan.name, "rpnn_version": plan.version},
             tags={
                 "kind": "summary",
-                "least_robust": self.run_name(weakest["config_id"]),
+                "least_robust": self._run_name(weakest),
                 **_worst_trial(weakest),
             },
             metrics={f"sweep/{name}": value for name, value in totals.items()},
             write_artifacts=write_artifacts,
         )
 
+    def _run_name(self, row: Mapping[str, Any]) -> str:
+        """Such as `van_der_pol mu=10 | rpnn | tol 1e-6`."""
+        parameters, options = self._varied[row["config_id"]]
+        case, method = (
+            method_label(row["problem"], parameters),
+            method_label(row["solver"], options),
+        )
+        return f"{case} | {method} | {tolerance_label(row['rtol'], row['atol'])}"
 
-def _run_names(store: Store) -> dict[str, str]:
-    """Such as `van_der_pol mu=10 | rpnn | tol 1e-6`: only the settings that the sweep varies."""
-    parts = {}
+
+def _varied_settings(store: Store) -> dict[str, tuple[Settings, Settings]]:
+    """For each configuration, the problem parameters and solver options that the sweep varies."""
+    places = {}
     cases: dict[tuple[str, str], int] = {}
     methods: dict[tuple[str, str], int] = {}
     for config_id, text in store.definitions():
         stored = json.loads(text)
-        case = stored["problem"]["name"], json.dumps(stored["problem"]["parameters"])
+        parameters = json.dumps(stored["problem"].pop("parameters"))
+        case = sys.intern(json.dumps(stored["problem"])), parameters
         method = stored["solver"], json.dumps(stored["options"])
-        parts[config_id] = (
+        places[config_id] = (
             cases.setdefault(case, len(cases)),
             methods.setdefault(method, len(methods)),
-            tolerance_label(stored["rtol"], stored["atol"]),
         )
-    case_names, method_names = _labels(list(cases)), _labels(list(methods))
-    return {
-        config_id: f"{case_names[case]} | {method_names[method]} | {tolerance}"
-        for config_id, (case, method, tolerance) in parts.items()
-    }
-
-
-def _labels(settings: list[tuple[str, str]]) -> list[str]:
-    owners, texts = zip(*settings, strict=True)
-    return list(map(method_label, owners, varying_settings(owners, texts)))
+    by_case, by_method = (varying_settings(*zip(*keys, strict=True)) for keys in (cases, methods))
+    return {c: (by_case[case], by_method[method]) for c, (case, method) in places.items()}
 
 
 def _params(trial: pd.Series) -> dict[str, str]:

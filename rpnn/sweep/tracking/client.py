@@ -61,7 +61,7 @@ def _create(database: Path) -> None:
     from mlflow import MlflowClient
 
     database.parent.mkdir(parents=True, exist_ok=True)
-    with FileLock(f"{database}.lock"), TemporaryDirectory() as scratch:
+    with FileLock(database.with_name(f".{database.name}.lock")), TemporaryDirectory() as scratch:
         if not database.exists():
             empty = Path(scratch, database.name)
             MlflowClient(database_uri(empty)).search_experiments()

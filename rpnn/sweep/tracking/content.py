@@ -39,8 +39,8 @@ class Presenter(Protocol):
     views: Mapping[str, SavedView]
     """By key; the link to the runs opens the first."""
 
-    def run_name(self, config_id: str) -> str:
-        """May change with the rest of the sweep, as when a parameter becomes an axis."""
+    def context(self, config_id: str) -> str:
+        """What a run takes from the rest of the sweep. The run is replaced when this changes."""
 
     def configurations(self, trials: "pd.DataFrame") -> Iterable[tuple[str, RunContent]]:
         """A run for each configuration among the trials, with its `config_id`."""

@@ -65,8 +65,8 @@ class Mirror:
         return changed
 
     def _revision(self, config_id: str) -> str:
-        name = self._presenter.run_name(config_id)
-        return _digest(self._index.revision(config_id), name, __version__)
+        context = self._presenter.context(config_id)
+        return _digest(self._index.revision(config_id), context, __version__)
 
     def _log(self, config_ids: Iterable[str]) -> None:
         stale = [c for c in config_ids if not self._experiment.has(c, self._revision(c))]

@@ -16,7 +16,9 @@ _LOGIN = re.compile(
     r"(?P<user>[^:]*)(?::(?P<password>.*))?@(?P<rest>[^@]*)",
     re.DOTALL,
 )
-_QUERY_SECRET = re.compile(r"(?:password|passwd|pwd|token|secret)(?:=|%3D)([^&]+)", re.IGNORECASE)
+_QUERY_SECRET = re.compile(
+    r"(?:[?&;]|%3B)\w*(?:password|passwd|pwd|token|secret)(?:=|%3D)([^&]+)", re.IGNORECASE
+)
 
 
 def chosen_uri(given: str | None) -> str | None:
@@ -30,10 +32,11 @@ def is_server(uri: str) -> bool:
 
 def redact(uri: str) -> str:
     """The URI with its password starred out."""
+    uri = _QUERY_SECRET.sub(lambda found: found[0].removesuffix(found[1]) + HIDDEN, uri)
     if login := _LOGIN.fullmatch(uri):
         shown = HIDDEN if login["password"] is None else f"{login['user']}:{HIDDEN}"
         uri = f"{login['scheme'] or ''}{shown}@{login['rest']}"
-    return _QUERY_SECRET.sub(lambda found: found[0].removesuffix(found[1]) + HIDDEN, uri)
+    return uri
 
 
 def scrub(text: str, uri: str) -> str:
