@@ -42,7 +42,6 @@ _ADVICE = {
     "|": "write abs(x)",
     "√": "write sqrt(x)",
     ")": "it closes no '('",
-    ".": "write functions and constants without a prefix, as in exp(x)",
     **dict.fromkeys(("==", "!="), "compare with <, <=, > or >="),
     **dict.fromkeys("[]{}", "group with round brackets, and refer to states by name"),
     **dict.fromkeys("'’", "give a derivative a state of its own"),
@@ -155,7 +154,7 @@ class _Parser:
         if name in FUNCTIONS:
             raise self.error(f"{name} is a function; write {name}(...)", self.at - 1)
         if self.tokens[self.at] == ".":
-            advice = f"; {_ADVICE['.']}"
+            advice = "; write functions and constants without a prefix, as in exp(x)"
         else:
             advice = self.product_advice(name) or did_you_mean(name, [*self.names, "pi"])
         raise self.error(f"unknown symbol {shorten(name)!r}{advice}", self.at - 1)

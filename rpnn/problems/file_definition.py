@@ -17,7 +17,7 @@ from rpnn.problems.graph import PARAMETER, TIME
 from rpnn.problems.jumps import Jumps, TooManyJumps
 from rpnn.problems.program import Program
 from rpnn.problems.schema import ProblemFile, PublishedValues
-from rpnn.problems.symbols import Symbols
+from rpnn.problems.symbols import Symbols, listed
 from rpnn.problems.text import did_you_mean, shorten
 from rpnn.problems.yaml_reader import Place
 from rpnn.solver.arrays import Floats
@@ -43,16 +43,18 @@ class FileDefinition:
         self.rtol_to_atol = file.suggested.rtol_to_atol if file.suggested else None
 
         self._equations = [
-            symbols.node(*entry) for entry in symbols.by_state("equations", file.equations)
+            symbols.node(*entry) for entry in symbols.one_each(file.equations, "equations")
         ]
         self._exact = [
             symbols.node(*entry, allowed=PARAMETER | TIME)
-            for entry in (symbols.by_state("exact", file.exact) if file.exact else ())
+            for entry in (symbols.one_each(file.exact, "exact") if file.exact else ())
         ]
-        self._span = self._constants(_listed(file.t_span, "t_span"))
-        self._y0 = self._constants(symbols.by_state("states", file.states))
-        self._mass = self._constants(self._mass_entries(file))
-        self._breakpoints = self._constants(_listed(file.breakpoints, "breakpoints"))
+        self._span = self._constants(listed(file.t_span, "t_span"))
+        self._y0 = self._constants(symbols.one_each(file.states, "states"))
+        mass = self._mass_entries(file)
+        self._mass_cells = None if file.mass is None else list(mass)
+        self._mass = self._constants(list(mass.values()))
+        self._breakpoints = self._constants(listed(file.breakpoints, "breakpoints"))
         self._published = self._read_reference(file.reference) if file.reference else None
         self._jumps = Jumps(self._graph, self._equations)
         try:
@@ -63,28 +65,27 @@ class FileDefinition:
     def _constants(self, entries: list[tuple[float | str, Place]]) -> Constants:
         return [(self._symbols.node(value, place, PARAMETER), place) for value, place in entries]
 
-    def _mass_entries(self, file: ProblemFile) -> list[tuple[float | str, Place]]:
-        """None, the diagonal, or all of them row by row."""
-        if file.mass is None:
-            return []
-        if isinstance(file.mass, dict):
-            return self._symbols.by_state("mass", file.mass, default=1.0)
-        self._check_length(file.mass, ("mass",), "rows")
-        for k, row in enumerate(file.mass):
-            self._check_length(row, ("mass", k), "entries")
-        return [entry for k, row in enumerate(file.mass) for entry in _listed(row, "mass", k)]
-
-    def _check_length(self, items: list[Any], place: Place, noun: str) -> None:
-        size = len(self._symbols.states)
-        if len(items) != size:
-            message = f"has {len(items)} {noun}; it needs {size}, one for each state"
-            raise self._document.error(place, message)
+    def _mass_entries(self, file: ProblemFile) -> dict[tuple[int, int], tuple[float | str, Place]]:
+        """The entries not typed as zero, by row and column. A row left out is the identity's."""
+        symbols, entries = self._symbols, {}
+        if isinstance(file.mass, list):
+            for i, (row, place) in enumerate(symbols.one_each(file.mass, "mass")):
+                entries |= {(i, j): cell for j, cell in enumerate(symbols.one_each(row, *place))}
+        elif file.mass is not None:
+            rows = symbols.named(file.mass, "mass")
+            for i in range(len(symbols.states)):
+                given, place = rows.get(i, (1.0, ("mass",)))
+                if isinstance(given, dict):
+                    entries |= {(i, j): cell for j, cell in symbols.named(given, *place).items()}
+                else:
+                    entries[i, i] = given, place
+        return {cell: entry for cell, entry in sorted(entries.items()) if entry[0] != 0}
 
     def _read_reference(self, published: PublishedValues) -> tuple[Reference, Parameters]:
         """The published values, and the parameters that they hold for."""
         number = self._symbols.number
-        self._check_length(published.y, ("reference", "y"), "values")
-        y = read_only([number(*entry) for entry in _listed(published.y, "reference", "y")])
+        entries = self._symbols.one_each(published.y, "reference", "y")
+        y = read_only([number(*entry) for entry in entries])
         parameters = dict(self.defaults)
         for typed, value in published.parameters.items():
             place, name = ("reference", "parameters", typed), canonical_name(typed)
@@ -99,15 +100,16 @@ class FileDefinition:
         constants = (self._span, self._y0, self._mass, self._breakpoints)
         groups = [self._equations, self._exact, *([node for node, _ in c] for c in constants)]
         digests = [self._graph.digest(group) for group in groups]
-        return hashlib.sha256(" ".join([*self._symbols.states, *digests]).encode()).hexdigest()
+        layout = str((self._symbols.states, self._mass_cells))
+        return hashlib.sha256(" ".join([layout, *digests]).encode()).hexdigest()
 
     def setting(self, parameters: Parameters) -> Setting:
         start, end = self._values(self._span, parameters).tolist()
         if start == end:
             raise self._document.error(("t_span",), f"starts and ends at {start:g}")
-        listed = self._values(self._breakpoints, parameters).tolist()
+        given = self._values(self._breakpoints, parameters).tolist()
         try:
-            breakpoints = self._jumps.times(parameters, (start, end), listed)
+            breakpoints = self._jumps.times(parameters, (start, end), given)
         except TooManyJumps as error:
             raise self._document.error(("equations",), str(error)) from None
         reference, valid_for = self._published or (None, None)
@@ -134,16 +136,17 @@ class FileDefinition:
         return values
 
     def _mass_matrix(self, parameters: Parameters) -> Any:
-        if not self._mass:
+        if self._mass_cells is None:
             return None
         entries, size = self._values(self._mass, parameters), len(self._y0)
-        if len(entries) == size * size:
-            return entries.reshape(size, size)
-        if size <= MAX_DENSE_MASS_STATES:
-            return read_only(np.diag(entries))
-        from scipy import sparse
+        cells = tuple(np.array(self._mass_cells, dtype=np.int32).reshape(-1, 2).T)
+        if size > MAX_DENSE_MASS_STATES:
+            from scipy import sparse
 
-        return sparse.diags_array(entries, format="csc")
+            return sparse.csc_array((entries, cells), shape=(size, size))
+        matrix = np.zeros((size, size))
+        matrix[cells] = entries
+        return read_only(matrix)
 
     def _exact_solution(self, parameters: Parameters, t: Any) -> Floats:
         times = np.asarray(t, dtype=float)
@@ -160,7 +163,3 @@ class FileDefinition:
     @cached_property
     def _json(self) -> str:
         return json.dumps(self._document.data)
-
-
-def _listed(values: list[float | str], *place: str | int) -> list[tuple[float | str, Place]]:
-    return [(value, (*place, k)) for k, value in enumerate(values)]

@@ -104,8 +104,8 @@ class Problem:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data for `from_dict`. It holds a problem file whole, and Python code by name."""
-        definition = self._definition.to_dict()
-        return {"format": _STORED_FORMAT, **definition, "parameters": self.parameters}
+        header = {"format": _STORED_FORMAT, "name": self.name, "parameters": self.parameters}
+        return header | self._definition.to_dict()
 
     @staticmethod
     def from_dict(stored: Mapping[str, Any]) -> "Problem":

@@ -47,7 +47,7 @@ class _Strict(BaseModel):
 
 class PublishedValues(_Strict):
     t: Formula
-    y: list[Formula]
+    y: list[Formula] | dict[str, Formula]
     parameters: Formulas = {}
 
 
@@ -65,7 +65,7 @@ class ProblemFile(_Strict):
     states: Annotated[Formulas, AfterValidator(_within_limit)]
     definitions: Formulas = {}
     equations: Formulas
-    mass: list[list[Formula]] | dict[str, Formula] | None = None
+    mass: list[list[Formula]] | dict[str, dict[str, Formula] | Formula] | None = None
     exact: Formulas = {}
     breakpoints: list[Formula] = []
     reference: PublishedValues | None = None

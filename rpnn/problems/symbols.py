@@ -2,7 +2,10 @@
 
 import graphlib
 import math
+import re
 from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, TypeVar
 
 from rpnn.problems.document import Document
 from rpnn.problems.expressions import ExpressionError, canonical_name, parse, tokenize
@@ -17,6 +20,12 @@ _ALLOWED = {
     PARAMETER: "numbers and parameters, but neither t nor states",
     PARAMETER | TIME: "t and parameters, but not states",
 }
+_SORTED_STATES = (
+    "a list follows the order of the states, but a tool seems to have sorted those (y10 before "
+    "y2); restore their order, or give these values by name"
+)
+
+Value = TypeVar("Value")
 
 
 class Symbols:
@@ -28,9 +37,10 @@ class Symbols:
 
         parameters = self._declare("parameters", file.parameters)
         self.states = tuple(self._declare("states", file.states))
+        self._positions = {name: k for k, name in enumerate(self.states)}
         definitions = self._declare("definitions", file.definitions)
         self.nodes |= {name: self.graph.leaf("parameter", name) for name in parameters}
-        self.nodes |= {name: self.graph.leaf("state", k) for k, name in enumerate(self.states)}
+        self.nodes |= {name: self.graph.leaf("state", k) for name, k in self._positions.items()}
         for name in self._in_order_of_use(definitions):
             self.nodes[name] = self.node(definitions[name], self._declared[name])
         self.defaults = {
@@ -87,23 +97,44 @@ class Symbols:
             raise self.document.error(place, f"{shorten(value)!r} is {number}; it must be finite")
         return number
 
-    def by_state(
-        self, section: str, entries: Mapping[str, float | str], default: float | None = None
-    ) -> list[tuple[float | str, Place]]:
-        """A section's value and place for each state, in the order of the states."""
-        found: dict[str, tuple[float | str, Place] | None] = dict.fromkeys(self.states)
+    def named(self, entries: Mapping[str, Value], *place: Any) -> dict[int, tuple[Value, Place]]:
+        """Entries whose keys are states, each with its place, by the position of its state."""
+        found = {}
         for typed, value in entries.items():
-            place, name = (section, typed), canonical_name(typed)
-            if name not in found:
-                advice = did_you_mean(typed, self.states)
-                raise self.document.error(place, f"is not listed in 'states'{advice}")
-            if found[name]:
-                raise self.document.error(place, f"is a second entry for {name}; keep one of them")
-            found[name] = value, place
-        ordered = []
-        for name, entry in found.items():
-            if entry is None and default is None:
+            position = self._positions.get(canonical_name(typed) or "")
+            if position is None:
+                message = f"is not listed in 'states'{did_you_mean(typed, self.states)}"
+                raise self.document.error((*place, typed), message)
+            if position in found:
+                message = f"is a second entry for {self.states[position]}; keep one of them"
+                raise self.document.error((*place, typed), message)
+            found[position] = value, (*place, typed)
+        return found
+
+    def one_each(
+        self, entries: Mapping[str, Value] | list[Value], *place: Any
+    ) -> list[tuple[Value, Place]]:
+        """A value and its place for every state, from a mapping or a list in the states' order."""
+        if isinstance(entries, list):
+            if len(entries) != len(self.states):
+                message = f"has {len(entries)} items; it needs {len(self.states)}, one a state"
+                raise self.document.error(place, message)
+            if self._look_sorted:
+                raise self.document.error(place, _SORTED_STATES)
+            return listed(entries, *place)
+        found = self.named(entries, *place)
+        for position, name in enumerate(self.states):
+            if position not in found:
                 message = f"the state {name!r} has no entry; add '{name}: ...'"
-                raise self.document.error((section,), message)
-            ordered.append(entry or (float(default or 0), (section,)))
-        return ordered
+                raise self.document.error(place, message)
+        return [found[position] for position in range(len(self.states))]
+
+    @cached_property
+    def _look_sorted(self) -> bool:
+        """Tools that sort keys put y10 before y2, and leave lists as they were."""
+        padded = [re.sub(r"\d+", lambda digits: digits[0].zfill(20), s) for s in self.states]
+        return list(self.states) == sorted(self.states) and padded != sorted(padded)
+
+
+def listed(values: list[Value], *place: str | int) -> list[tuple[Value, Place]]:
+    return [(value, (*place, k)) for k, value in enumerate(values)]

@@ -52,7 +52,13 @@ def _syntax_message(error: yaml.MarkedYAMLError, text: str, source: str) -> str:
     mark = error.problem_mark
     line, column = (mark.line, mark.column) if mark else (0, 0)
     typed = "".join(text.split("\n")[line : line + 1])
-    if "\t" in typed[: column + 1]:
+    if UNDECODABLE in typed:
+        advice = "save the file as UTF-8"
+    elif typed.startswith("```"):
+        advice = "remove the ``` lines"
+    elif re.search(r"^\s*//", text, re.MULTILINE):
+        advice = "start comments with #, not //"
+    elif "\t" in typed[: column + 1]:
         advice = "indent with spaces, not tabs"
     elif error.context_mark and error.context_mark.line != line:
         advice = f"check indentation, brackets and quotes from line {error.context_mark.line + 1}"

@@ -26,7 +26,7 @@ def jacobian(system, t, y):
 
 
 def misaligned(values):
-    """A copy that starts 8 bytes past a multiple of 64, where an aligned vector load would fault."""
+    """A copy that starts 8 bytes past a multiple of 64, where an aligned load would fault."""
     values = np.asarray(values, dtype=float)
     buffer = np.empty(values.size + 16)
     start = (-buffer.ctypes.data % 64) // 8 + 1

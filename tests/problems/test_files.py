@@ -100,13 +100,16 @@ def test_variants_mean_the_same(load, variant):
         ('"', "", ":2: t_span: should be [start, end], not 3 items; quote an expression"),
         ('"max(1, 2/lambda)"', "0", ":2: t_span: starts and ends at 0"),
         ("lambda*NO", "loss*NO", "in terms of itself: rate -> loss -> rate"),
-        ("name: decay", "mass: [[1, 0]]", ":1: mass: has 1 rows; it needs 2"),
-        ("name: decay", "mass: [[1, 0], [0]]", ":1: mass[1]: has 1 entries"),
+        ("name: decay", "mass: [[1, 0]]", ":1: mass: has 1 items; it needs 2"),
+        ("name: decay", "mass: [[1, 0], [0]]", ":1: mass[1]: has 1 items"),
         ("name: decay", "mass: [[1, 0], [0, y]]", ":1: mass[1][1]: 'y' may use numbers and"),
+        ("name: decay", "mass: {y: {N0: 1}}", ":1: mass.y.N0: is not listed in 'states'"),
+        ("name: decay", "mass: {y: {NO: }}", ":1: mass.y.NO: has no value"),
+        ("name: decay", "```yaml", "remove the ``` lines"),
         ("name: decay", "mass: [1, 0]", ":1: mass[0]: should be a valid list"),
         ("name: decay", "exact: {NO: t}", ":1: exact: the state 'y' has no entry"),
         ("name: decay", "exact: {NO: t, y: NO}", ":1: exact.y: 'NO' may use t and parameters"),
-        ("name: decay", "reference: {t: 1, y: [1]}", ":1: reference.y: has 1 values"),
+        ("name: decay", "reference: {t: 1, y: [1]}", ":1: reference.y: has 1 items"),
         ("name: decay", "suggested: {rtol_to_atol: -1}", "should be greater than 0"),
         ("name: decay", "suggested: {rtol_atol: 1}", "did you mean 'rtol_to_atol'?"),
         ("name: decay", "name: a\n---", ":2: a second document"),
@@ -191,6 +194,24 @@ def test_parameters_reach_every_part(load):
     assert_array_equal([first.fun(0, [1, 1]), second.fun(0, [1, 1])], [[3, 1], [6, 1]])
     assert second.reference is None
     assert second.with_parameters({"a": 2}).reference.y.tolist() == [3, 4]
+
+
+def test_mass_and_reference_by_name_or_by_position(load):
+    equations = {"x": 1, "y": 2, "z": "z"}
+    by_name = load(
+        equations=equations,
+        mass={"z": 0, "x": {"y": 3, "x": 2}},
+        reference={"t": 1, "y": {"z": 6, "x": 4, "y": 5}},
+    )
+    matrix = [[2, 3, 0], [0, 1, 0], [0, 0, 0]]
+    assert (by_name.mass.tolist(), by_name.reference.y.tolist()) == (matrix, [4, 5, 6])
+    assert by_name.fingerprint == load(equations=equations, mass=matrix).fingerprint
+
+
+def test_lists_are_not_matched_to_states_that_a_tool_has_sorted(load):
+    file = load_problem("pollu").to_dict()["text"]
+    with pytest.raises(InputError, match=r"reference\.y: .* seems to have sorted"):
+        load(json.dumps(json.loads(file), sort_keys=True))
 
 
 def test_a_diagonal_mass_is_sparse_for_large_systems(load):
