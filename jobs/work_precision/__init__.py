@@ -1,0 +1,1 @@
+"""Speed at equal achieved error, against the fastest stiff solvers callable from Python."""

@@ -1,0 +1,105 @@
+"""Time RPNN against its peers: python -m jobs.work_precision --help"""
+
+import argparse
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+
+from jobs.work_precision import costs
+from jobs.work_precision.cells import OURS, TARGETS
+from jobs.work_precision.markdown import ABSENT, milliseconds, table
+from jobs.work_precision.races import Results, run_races
+from jobs.work_precision.solvers import COMPILED, LABELS, PLAIN_PYTHON, missing_package
+from jobs.work_precision.timing import LADDER, LONGEST_SOLVE_S
+from rpnn.sweep.threads import one_thread
+
+SMALL_PROBLEMS = ("prothero_robinson", "van_der_pol", "rober", "hires", "orego", "pollu")
+PROBLEMS = (*SMALL_PROBLEMS, "brusselator_1d")
+PYTHON_TARGET = 1e-8
+
+
+def _compiled(arguments: argparse.Namespace) -> Iterator[str]:
+    missing = {name: package for name in arguments.solvers if (package := missing_package(name))}
+    for name, package in missing.items():
+        yield f"Missing peer: {LABELS[name]} (pip install {package}). Speed-ups leave it out."
+    entrants = {name: COMPILED[name] for name in arguments.solvers if name not in missing}
+    results = run_races(arguments.problems, entrants, TARGETS, arguments.rounds)
+    yield (
+        f"Least milliseconds to reach each error, over rtol from {LADDER[0]:g} to {LADDER[-1]:g} "
+        "in half decades, with atol = rtol times the problem's suggested ratio. "
+        f"{ABSENT}: not reached at any tolerance, or not within {LONGEST_SOLVE_S:g} s a solve. "
+        "The speed-up is over the fastest peer."
+    )
+    yield from results.report([None])
+    if arguments.rungs:
+        yield _rungs_table(results)
+    if arguments.plot:
+        from jobs.work_precision.plot import save_plot
+
+        save_plot(results, arguments.plot)
+
+
+def _python(arguments: argparse.Namespace) -> Iterator[str]:
+    entrants = {name: PLAIN_PYTHON[name] for name in arguments.solvers if name in PLAIN_PYTHON}
+    results = run_races(_small(arguments), entrants, [PYTHON_TARGET], arguments.rounds)
+    yield "As above, with the same Python function for all and no Jacobian for any."
+    yield from results.report([name for name in entrants if name != OURS])
+    if arguments.rungs:
+        yield _rungs_table(results)
+
+
+def _small(arguments: argparse.Namespace) -> list[str]:
+    return [name for name in arguments.problems if name in SMALL_PROBLEMS]
+
+
+def _rungs_table(results: Results) -> str:
+    rows = [
+        [name, r.solver, r.variant, f"{r.rtol:.0e}", f"{r.error:.1e}", milliseconds(r.seconds)]
+        for name, rungs in results.rungs.items()
+        for r in rungs
+    ]
+    return table(["Problem", "Solver", "Variant", "rtol", "Error", "Milliseconds"], rows)
+
+
+SECTIONS = {
+    "compiled": ("Compiled right-hand sides", _compiled),
+    "python": ("Plain Python right-hand sides", _python),
+    "dense": ("Evaluating a solution", lambda a: costs.dense_output(_small(a), a.rounds)),
+    "seed": ("A new seed", lambda _: costs.new_seed()),
+    "startup": ("Start-up", lambda _: costs.start_up()),
+    "scaling": ("Large systems", lambda _: costs.scaling()),
+}
+
+
+def _parse() -> argparse.Namespace:
+    parser = argparse.ArgumentParser("python -m jobs.work_precision", description=__doc__)
+    for flag, choices in (("sections", SECTIONS), ("problems", PROBLEMS), ("solvers", COMPILED)):
+        names = list(choices)
+        parser.add_argument(
+            f"--{flag}", nargs="+", choices=names, default=names, metavar="", help=" ".join(names)
+        )
+    parser.add_argument("--rounds", type=int, default=15, help="turns of timing (default 15)")
+    parser.add_argument("--rungs", action="store_true", help="also list every tolerance tried")
+    parser.add_argument("--markdown", type=Path, help="write the tables to this file too")
+    parser.add_argument("--plot", type=Path, help="draw the compiled section to this file")
+    arguments = parser.parse_args()
+    if arguments.plot and "compiled" not in arguments.sections:
+        parser.error("--plot needs the section 'compiled'")
+    for path in filter(None, (arguments.markdown, arguments.plot)):
+        path.parent.mkdir(parents=True, exist_ok=True)
+    return arguments
+
+
+def main() -> None:
+    arguments, text = _parse(), ""
+    with one_thread(), warnings.catch_warnings(action="ignore"):
+        for title, section in (SECTIONS[name] for name in arguments.sections):
+            block = "\n\n".join([f"## {title}", *section(arguments), ""])
+            print(block, end="", flush=True)
+            text += block
+            if arguments.markdown:
+                arguments.markdown.write_text(text, encoding="utf-8")
+
+
+if __name__ == "__main__":
+    main()
