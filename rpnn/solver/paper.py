@@ -260,7 +260,7 @@ class PaperStepper:
         return HiddenLayer(biases, shapes).summary() | {"condition": float(np.median(conditions))}
 
 
-def _finite(values: Floats) -> Floats:
+def _finite(values: np.ndarray) -> Floats:
     if not np.isfinite(values).all():
         raise FloatingPointError
     return values

@@ -44,7 +44,8 @@ class PaperNetwork:
 
     def __init__(self, edges: Floats, states: Floats, intervals: Sequence[TrainedInterval]) -> None:
         self.edges, self.states, self.intervals = edges, states, intervals
-        self._series: dict[bool, Floats] = {}
+        # Expanded now, so that the cost counts in the time of the solve. Slopes are seldom needed.
+        self._series = {False: _chebyshev_series(intervals, False)} if intervals else {}
 
     def evaluate(self, t: Floats, derivative: bool) -> Floats:
         if not self.intervals:
@@ -52,7 +53,7 @@ class PaperNetwork:
             return np.repeat(known, len(t), axis=1)
         if derivative not in self._series:
             self._series[derivative] = _chebyshev_series(self.intervals, derivative)
-        # A fresh array of one type, so that the kernel is compiled once.
+        # One type of array, so that the kernel is compiled once.
         times = np.require(t, dtype=float, requirements=["C", "W"])
         out = np.empty((len(self.states), len(times)))
         direction = math.copysign(1, self.edges[-1] - self.edges[0])
