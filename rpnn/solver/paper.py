@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rpnn.solver.arrays import Floats
+from rpnn.solver.checks import notify
 from rpnn.solver.layer import PUBLISHED_BIASES, PUBLISHED_SHAPES, HiddenLayer
 from rpnn.solver.paper_network import PaperNetwork, TrainedInterval
 from rpnn.solver.stepper import Outcome, Work
@@ -32,6 +33,7 @@ NOISE = 1e-9
 # Close to that noise, tiny intervals pass by chance and the scheme crawls. It may cross a short
 # stretch so, but must gain this share of the span for every so many rejections due to noise.
 CRAWL_SHARE, CRAWL_REJECTIONS = 0.1, 2500
+OVERFIT = 100  # tolerances of residual between the points, from which the user is warned
 
 
 @dataclass(frozen=True)
@@ -160,6 +162,7 @@ class PaperStepper:
         self._states = [np.array(y0, dtype=float)]
         self._intervals: list[TrainedInterval] = []
         self._noisy_rejections: deque[float] = deque(maxlen=CRAWL_REJECTIONS)  # their times
+        self._warned = False
         self._rejections = self._nfev = self._njev = self._svds = 0
 
     def advance(self, t_stop: float, intervals: int) -> Outcome:
@@ -189,6 +192,7 @@ class PaperStepper:
             fit = self._gauss_newton(problem, np.zeros_like(layer.shapes))
             if fit is not None and fit.error <= self._tol:
                 interval = TrainedInterval(layer, fit.weights)
+                self._warn_if_overfitted(interval, (t, y), end)
                 self._intervals.append(interval)
                 self._edges.append(end)
                 self._states.append(y + (end - t) * interval.mean_slope())
@@ -220,6 +224,24 @@ class PaperStepper:
         except (np.linalg.LinAlgError, OverflowError, FloatingPointError):
             return None
         return Fit(weights, errors[0], errors[-1])
+
+    def _warn_if_overfitted(
+        self, interval: TrainedInterval, start: tuple[float, Floats], end: float
+    ) -> None:
+        """Algorithm 1 never looks between its points. This does, but only to warn, once."""
+        if self._warned:
+            return
+        between = (self._nodes[1:] + self._nodes[:-1]) / 2
+        problem = Collocation(self._fun, self._jac, self._mass, start, end, interval.layer, between)
+        self._nfev += between.size
+        excess = np.abs(problem.residual(interval.weights)).max() / self._tol
+        if not excess <= OVERFIT:
+            self._warned = True
+            notify(
+                f"the solution may be wrong from t = {start[0]:.6g}: between the collocation "
+                f"points its residual is {excess:.0e} times the tolerance. Lower `shape_scale`, "
+                "or use scheme='fast', which controls the error"
+            )
 
     def _diagnose(self, fit: Fit | None, t: float, y: Floats) -> Outcome:
         """Why an attempt was rejected, which is the outcome if it was the last."""

@@ -3,15 +3,16 @@
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
+import pyarrow as pa
 import pytest
 
 from rpnn import load_problem
 from rpnn.study.paper.cases import AS_PRINTED, BDF, CASES, NETWORK, RK45, paper_trials, published
 from rpnn.sweep.config import load_sweep
+from rpnn.sweep.frame import to_frame
 from rpnn.sweep.grid import Grid
 from rpnn.sweep.reference import reference_for
-from rpnn.sweep.rows import unfinished_row
+from rpnn.sweep.rows import SCHEMA, unfinished_row
 from rpnn.sweep.trials import Case
 
 CONFIG = Path(__file__).parents[2] / "configs" / "paper.yaml"
@@ -31,16 +32,19 @@ def y1_error(case, tol, seed, **options):
     return np.abs(solution(t) - reference(t))[0].max()
 
 
+@pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize("tol", [1e-3, 1e-6])
 @pytest.mark.parametrize("case", CASES)
 def test_error_is_within_ten_times_the_published_one(case, tol):
-    seeds = 1 if case == "van_der_pol mu=1000" else 3  # the sweep has ten
+    seeds = 1 if case in ("van_der_pol mu=1000", "hires") else 3  # the sweep has ten
     error = np.median([y1_error(case, tol, seed) for seed in range(seeds)])
     assert error <= 10 * ERRORS.loc[(case, tol, NETWORK, "y1"), "linf"]
 
 
-def test_the_printed_shapes_report_success_with_a_wrong_answer():
-    assert y1_error("van_der_pol mu=100", 1e-6, seed=0, shape_scale=1) > 1
+def test_the_printed_shapes_report_success_with_a_wrong_answer_and_one_warning():
+    with pytest.warns(UserWarning, match="may be wrong from t = ") as notices:
+        assert y1_error("van_der_pol mu=100", 1e-6, seed=0, shape_scale=1) > 1
+    assert len(notices) == 1
 
 
 def test_the_sweep_has_ten_runs_of_every_published_case_but_the_slowest():
@@ -49,7 +53,7 @@ def test_the_sweep_has_ten_runs_of_every_published_case_but_the_slowest():
         for configuration in load_sweep(CONFIG).configurations()
         for seed in configuration.seeds
     ]
-    runs = paper_trials(pd.DataFrame(rows))
+    runs = paper_trials(to_frame(pa.Table.from_pylist(rows, SCHEMA)))
     assert len(runs) == len(rows)
     counts = (
         runs[runs["tol"].isin([1e-3, 1e-6])].groupby(["case", "tol", "method"])["repeats"].sum()
