@@ -194,6 +194,8 @@ class _Parser:
             raise self.error("a '(' is never closed; add ')'")
         elif token in _ADVICE:
             raise self.error(f"unexpected {token!r}; {_ADVICE[token]}")
+        elif re.fullmatch(r"_?[0-9]{3}", token) and read_number(previous) is not None:
+            raise self.error("write numbers without separators between the thousands")
         elif token == "(" or _NAME.fullmatch(token) or read_number(token) is not None:
             product = shorten(f"{previous}*{token}")
             raise self.error(f"an operator is missing; to multiply, write {product!r}")

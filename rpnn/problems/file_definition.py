@@ -24,6 +24,7 @@ from rpnn.solver.arrays import Floats
 
 MAX_DENSE_MASS_STATES = 1000
 
+Entry = tuple[float | str, Place]
 # Nodes that depend on the parameters alone, each with the place that it was read from.
 Constants = list[tuple[int, Place]]
 
@@ -62,12 +63,13 @@ class FileDefinition:
         except TooManyOperations as error:
             raise document.error(("equations",), str(error)) from None
 
-    def _constants(self, entries: list[tuple[float | str, Place]]) -> Constants:
+    def _constants(self, entries: list[Entry]) -> Constants:
         return [(self._symbols.node(value, place, PARAMETER), place) for value, place in entries]
 
-    def _mass_entries(self, file: ProblemFile) -> dict[tuple[int, int], tuple[float | str, Place]]:
+    def _mass_entries(self, file: ProblemFile) -> dict[tuple[int, int], Entry]:
         """The entries not typed as zero, by row and column. A row left out is the identity's."""
-        symbols, entries = self._symbols, {}
+        symbols = self._symbols
+        entries: dict[tuple[int, int], Entry] = {}
         if isinstance(file.mass, list):
             for i, (row, place) in enumerate(symbols.one_each(file.mass, "mass")):
                 entries |= {(i, j): cell for j, cell in enumerate(symbols.one_each(row, *place))}

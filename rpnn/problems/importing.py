@@ -36,9 +36,10 @@ def import_definition(module_name: str, attribute: str, folder: Path) -> PythonD
     # The source does not show values that were read from a data file.
     values = [v for v in (definition.t_span, definition.y0, definition.mass) if not callable(v)]
     fingerprint = digest_values([sources, attribute, *values])
+    names = (definition.name, attribute, module_name, label)
     return replace(
         definition,
-        name=attribute if definition.name == UNNAMED else definition.name,
+        name=next(name for name in names if name != UNNAMED),
         defaults=found.parameters,
         origin=Origin(module_name, attribute, str(folder), sources, fingerprint),
     )

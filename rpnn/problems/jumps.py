@@ -95,4 +95,5 @@ def _whole_numbers(low: Floats, high: Floats) -> tuple[np.ndarray, Floats]:
     if not counts.sum() <= MAX_JUMPS:
         raise TooManyJumps(f"an input jumps more often than the limit of {MAX_JUMPS:,} times")
     pieces = np.repeat(np.arange(len(low)), counts.astype(np.int64))
-    return pieces, np.ceil(low)[pieces] + np.arange(len(pieces)) - np.searchsorted(pieces, pieces)
+    offsets = np.arange(len(pieces)) - np.searchsorted(pieces, pieces)
+    return pieces, np.ceil(low)[pieces] + offsets

@@ -54,6 +54,8 @@ def _syntax_message(error: yaml.MarkedYAMLError, text: str, source: str) -> str:
     typed = "".join(text.split("\n")[line : line + 1])
     if UNDECODABLE in typed:
         advice = "save the file as UTF-8"
+    elif re.search(r":\s+-\s", typed):
+        advice = "leave no space after a leading minus sign, or quote the expression"
     elif typed.startswith("```"):
         advice = "remove the ``` lines"
     elif re.search(r"^\s*//", text, re.MULTILINE):
@@ -156,7 +158,7 @@ class _Reader:
             entries[key] = self.value(self.next(), (*place, key))
             if in_braces and entries[key] is None and (advice := _split_entry_advice(key)):
                 raise self.error(event, f"{shorten(key)!r} has no value; {advice}")
-        merged = entries.get("<<")
+        merged: Any = entries.get("<<")
         bases = merged if isinstance(merged, list) else [merged]
         if all(isinstance(base, dict) for base in bases):
             del entries["<<"]

@@ -66,6 +66,7 @@ def test_names_that_look_alike_are_one_name():
     ("text", "column", "advice"),
     [
         ("2y", 2, "'2*y'"),
+        ("10 000", 4, "without separators"),
         ("x y", 3, "'x*y'"),
         ("(x)(y)", 4, "')*('"),
         ("xy", 1, "'x*y'"),

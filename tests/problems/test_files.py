@@ -84,6 +84,7 @@ def test_variants_mean_the_same(load, variant):
         ("  NO: -rate", "  NO': -rate", ":9: equations.NO': is not listed in 'states'; did you"),
         ("  NO: -rate", "  y: -rate", ":10: duplicate key 'y', first on line 9"),
         ("  NO: -rate", "\tNO: -rate", "indent with spaces"),
+        ("-rate", "- rate", "no space after a leading minus"),
         ("-rate", "-rat", ":9: equations.NO: column 2 of '-rat': unknown symbol 'rat'; did you"),
         ("0.001", "0,001", ":3: '001' has no value; write numbers with a decimal point"),
         ("0.001", ".nan", ":3: parameters.lambda: should be finite"),

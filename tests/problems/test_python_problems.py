@@ -44,7 +44,7 @@ def test_a_problem_from_a_module_solves_and_travels(folder):
     forget_modules()
     copy = pickle.loads(pickled)
     assert (copy.module, copy.states, copy.t_span) == ("cooling", ("y1", "y2", "y3"), (0, 0.4))
-    assert copy.fingerprint == problem.fingerprint
+    assert (copy.name, copy.fingerprint) == ("cooling", problem.fingerprint)
     solution = copy.solve(rtol=1e-9, atol=1e-12)
     assert_allclose(solution.y, copy.exact(solution.t), rtol=1e-8)
     assert_allclose(copy.jac(0, copy.y0), -2.5 * np.eye(3), atol=1e-6)

@@ -1,6 +1,6 @@
 """The Brusselator with diffusion on [0, 1], as a problem file for each number of grid points.
 
-Hairer and Wanner, Solving Ordinary Differential Equations II, section IV.1.
+Hairer and Wanner, Solving Ordinary Differential Equations II.
 """
 
 from functools import cached_property, lru_cache
