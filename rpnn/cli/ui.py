@@ -45,12 +45,13 @@ def ui(
 def _catch_up(folder: Path) -> Mapping[str, str]:
     """Log what the folder's own database lacks; failing that, show what it has."""
     from rpnn.study.experiment import log_sweep
+    from rpnn.sweep.tracking.ui_pages import EXPERIMENTS_PAGE
 
     try:
         return log_sweep(folder, None)
     except SweepError as error:
         print(f"warning: {error}", file=sys.stderr)
-        return {"Experiments": "/#/experiments?workflowType=machine_learning"}
+        return {"Experiments": EXPERIMENTS_PAGE}
 
 
 @contextmanager

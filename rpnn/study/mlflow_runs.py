@@ -7,7 +7,7 @@ import sys
 from collections.abc import Iterator, Mapping
 from functools import partial
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,8 @@ from rpnn.study.summary import least_robust, summarize
 from rpnn.study.trials import floats
 from rpnn.sweep.rows import SCHEMA
 from rpnn.sweep.store import Store, load_results
-from rpnn.sweep.tracking.content import TRIALS_TABLE, RunContent, SavedView
+from rpnn.sweep.tracking.content import TRIALS_TABLE, RunContent
+from rpnn.sweep.tracking.ui_pages import SavedView
 
 SERIES_SEEDS = 100
 """MLflow takes about 10,000 values a second, far fewer than a sweep makes."""
@@ -33,21 +34,20 @@ _STATISTICS = [
     *("time_median", "time_q05", "time_q95", "time_worst", "steps_median", "nfev_median"),
     *("spread_decades", "worst_seed", "stiffness_ratio", "reference_uncertainty", "rtol", "atol"),
 ]
-_ROBUSTNESS = [
-    *("metrics.unreliable_rate", "metrics.spread_decades"),
-    *("metrics.error_median", "metrics.error_worst", "tags.worst_seed"),
-]
-_COST = ["metrics.time_median", "metrics.steps_median", "metrics.error_median"]
+_RATE, _SPREAD = "metrics.unreliable_rate", "metrics.spread_decades"
+_ERRORS = ["metrics.error_median", "metrics.error_worst", "tags.worst_seed"]
+_VIEWS = {
+    "all": SavedView("All runs", [_RATE, _SPREAD, *_ERRORS]),
+    "least-robust": SavedView("Least robust", [_RATE, _SPREAD, *_ERRORS], "tags.seeded = 'yes'"),
+    "spread": SavedView("Widest seed spread", [_SPREAD, _RATE, *_ERRORS], "tags.seeded = 'yes'"),
+    "slowest": SavedView("Slowest", ["metrics.time_median", "metrics.steps_median", *_ERRORS[:1]]),
+}
 
 Settings = dict[str, Any]
 
 
 class SweepRuns:
-    views: ClassVar = {
-        "least-robust": SavedView("Least robust", _ROBUSTNESS, "metrics.unreliable_rate"),
-        "widest-spread": SavedView("Widest seed spread", _ROBUSTNESS, "metrics.spread_decades"),
-        "slowest": SavedView("Slowest", _COST, "metrics.time_median"),
-    }
+    views = _VIEWS
 
     def __init__(self, store: Store) -> None:
         self._store = store
@@ -60,20 +60,7 @@ class SweepRuns:
         groups = trials.groupby("config_id")
         for statistics in summarize(trials).to_dict("records"):
             config_id = statistics["config_id"]
-            rows = groups.get_group(config_id)
-            first = rows.iloc[0]
-            tags = {name: first[name] for name in ("config_id", "case_id", "problem", "solver")}
-            yield (
-                config_id,
-                RunContent(
-                    name=self._run_name(statistics),
-                    params=_params(first),
-                    tags={"kind": "configuration", **tags, **_worst_trial(statistics)},
-                    metrics={n: statistics[n] for n in _STATISTICS if pd.notna(statistics[n])},
-                    series=_series(rows, statistics["worst_trial_id"]),
-                    write_artifacts=partial(_write_trials, rows),
-                ),
-            )
+            yield config_id, self._configuration(statistics, groups.get_group(config_id))
 
     def summary(self, report_is_fresh: bool) -> RunContent:
         results, plan = self._store.folder, self._store.plan()
@@ -82,8 +69,11 @@ class SweepRuns:
 
             write_report(results)
         trials = load_results(results)
-        summary = least_robust(summarize(trials))
-        weakest = summary.iloc[0].to_dict()
+        summary = summarize(trials)
+        tags = {"kind": "summary"}
+        if summary["random"].any():
+            weakest = least_robust(summary[summary["random"]]).iloc[0].to_dict()
+            tags |= {"least_robust": self._run_name(weakest), **_worst_trial(weakest)}
 
         def write_artifacts(folder: Path) -> None:
             shutil.copy(results / "report.html", folder)
@@ -97,13 +87,21 @@ class SweepRuns:
         return RunContent(
             name="summary",
             params={"sweep": plan.name, "rpnn_version": plan.version},
-            tags={
-                "kind": "summary",
-                "least_robust": self._run_name(weakest),
-                **_worst_trial(weakest),
-            },
+            tags=tags,
             metrics={f"sweep/{name}": value for name, value in totals.items()},
             write_artifacts=write_artifacts,
+        )
+
+    def _configuration(self, statistics: Mapping[str, Any], rows: pd.DataFrame) -> RunContent:
+        tags = {name: statistics[name] for name in ("config_id", "case_id", "problem", "solver")}
+        tags |= {"kind": "configuration", "seeded": "yes" if statistics["random"] else "no"}
+        return RunContent(
+            name=self._run_name(statistics),
+            params=_params(rows.iloc[0]),
+            tags=tags | _worst_trial(statistics),
+            metrics={name: statistics[name] for name in _STATISTICS if pd.notna(statistics[name])},
+            series=_series(rows, statistics["worst_trial_id"]),
+            write_artifacts=partial(_write_trials, rows),
         )
 
     def _run_name(self, row: Mapping[str, Any]) -> str:

@@ -1,9 +1,11 @@
 """What to show in MLflow, as plain data. The study layer fills it in."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
+
+from rpnn.sweep.tracking.ui_pages import SavedView
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,20 +26,10 @@ class RunContent:
     """For each metric, its value at each step."""
 
 
-@dataclass(frozen=True)
-class SavedView:
-    """A layout of the runs table, offered in the UI's Views menu."""
-
-    name: str
-    columns: Sequence[str]
-    """Such as "metrics.error_median" or "tags.worst_seed"."""
-    descending_by: str
-    filter: str = ""
-
-
 class Presenter(Protocol):
-    views: Mapping[str, SavedView]
-    """By key; the link to the runs opens the first."""
+    @property
+    def views(self) -> Mapping[str, SavedView]:
+        """By key; the link to the runs opens the first."""
 
     def context(self, config_id: str) -> str:
         """What a run takes from the rest of the sweep. The run is replaced when this changes."""

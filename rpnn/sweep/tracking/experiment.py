@@ -4,7 +4,6 @@ MLflow cannot withdraw a metric value, so a run is never edited: when its trials
 takes its place. A run is marked with its revision last of all, so one cut short counts as stale.
 """
 
-import json
 import re
 import time
 from collections import defaultdict
@@ -19,8 +18,9 @@ from mlflow import MlflowClient
 from mlflow.entities import Metric, Param, Run, RunTag, ViewType
 
 from rpnn.sweep.tracking.client import pages
-from rpnn.sweep.tracking.content import RunContent, SavedView
+from rpnn.sweep.tracking.content import RunContent
 from rpnn.sweep.tracking.local import STORE_TAG
+from rpnn.sweep.tracking.ui_pages import VIEW_TAG, SavedView, encode_view
 
 SUMMARY = "summary"
 """The key of the summary run. The others have their `config_id`."""
@@ -59,7 +59,7 @@ class Experiment:
         """Log a run in place of those with this key, keeping the notes and tags added to them."""
         client, now = self._client, _now()
         added = {k: v for run in reversed(self._runs[key]) for k, v in run.added_tags.items()}
-        tags = {**added, **content.tags, KEY_TAG: key, _OWN_TAGS: json.dumps(list(content.tags))}
+        tags = {**added, **content.tags, KEY_TAG: key, _OWN_TAGS: " ".join(content.tags)}
         with TemporaryDirectory() as artifacts:
             content.write_artifacts(Path(artifacts))
             run_id = client.create_run(self.id, now, tags, content.name[:_LONGEST_NAME]).info.run_id
@@ -86,13 +86,12 @@ class Experiment:
     def offer(self, views: Mapping[str, SavedView]) -> None:
         present = self._client.get_experiment(self.id).tags
         for key, view in views.items():
-            if (tag := f"mlflow.sharedViewState.{key}") not in present:
-                self._client.set_experiment_tag(self.id, tag, _encode_view(view))
+            if (tag := VIEW_TAG + key) not in present:
+                self._client.set_experiment_tag(self.id, tag, encode_view(view, _now()))
 
     def _describe(self, run: Run) -> _Logged:
         tags = run.data.tags
-        own = {"mlflow.runName", KEY_TAG, REVISION_TAG, _OWN_TAGS}
-        own.update(json.loads(tags.get(_OWN_TAGS, "[]")))
+        own = {"mlflow.runName", KEY_TAG, REVISION_TAG, _OWN_TAGS, *tags.get(_OWN_TAGS, "").split()}
         artifacts = Path(url2pathname(urlsplit(run.info.artifact_uri).path))
         lost = self._owns_artifacts and not artifacts.is_dir()
         revision = None if lost else tags.get(REVISION_TAG)
@@ -144,20 +143,6 @@ def _free_key(name: str, taken: Container[str]) -> str:
     while key in taken:
         key += "_"
     return key
-
-
-def _encode_view(view: SavedView) -> str:
-    def column(name: str) -> str:
-        kind, key = name.split(".", 1)
-        return f"{kind}.`{key}`"
-
-    state = {
-        "selectedColumns": [column(name) for name in view.columns],
-        "orderByKey": column(view.descending_by),
-        "orderByAsc": False,
-        "searchFilter": view.filter,
-    }
-    return json.dumps({"name": view.name, "createdAt": _now(), "state": json.dumps(state)})
 
 
 def _now() -> int:

@@ -15,6 +15,7 @@ from rpnn.sweep.tracking.client import connect
 from rpnn.sweep.tracking.content import Presenter
 from rpnn.sweep.tracking.experiment import SUMMARY, Experiment
 from rpnn.sweep.tracking.local import DATABASE, artifact_location, database_path, database_uri
+from rpnn.sweep.tracking.ui_pages import artifacts_page, runs_page
 from rpnn.sweep.tracking.uri import redact
 
 _BATCH_TRIALS = 5000  # rows in memory at a time, unless one configuration has more
@@ -43,20 +44,17 @@ class Mirror:
         """Match the store exactly. Returns the pages of the UI to start from, by title."""
         self._update()
         self._log(self._seen)
+        experiment = self._experiment
         revisions = {config_id: self._revision(config_id) for config_id in self._seen}
-        view = next(iter(self._presenter.views))
-        home = f"/#/experiments/{self._experiment.id}/runs"
-        # Without this, a new browser opens the pages for language models.
-        workflow = "workflowType=machine_learning"
-        pages = {"Runs": f"{home}?{workflow}&viewStateShareKey={view}"}
+        pages = {"Runs": runs_page(experiment.id, next(iter(self._presenter.views)))}
         if revisions:
-            revisions[SUMMARY] = _digest(self._index.plan.text, *sorted(revisions.values()))
-            if not self._experiment.has(SUMMARY, revisions[SUMMARY]):
-                summary = self._presenter.summary(report_is_fresh)
-                self._experiment.put(SUMMARY, revisions[SUMMARY], summary)
-        self._experiment.prune(revisions)
+            revision = _digest(self._index.plan.text, *sorted(revisions.values()))
+            if not experiment.has(SUMMARY, revision):
+                experiment.put(SUMMARY, revision, self._presenter.summary(report_is_fresh))
+            revisions[SUMMARY] = revision
+        experiment.prune(revisions)
         if revisions:
-            pages["Summary"] = f"{home}/{self._experiment.run_id(SUMMARY)}/artifacts?{workflow}"
+            pages["Summary"] = artifacts_page(experiment.id, experiment.run_id(SUMMARY))
         return pages
 
     def _update(self) -> list[str]:
