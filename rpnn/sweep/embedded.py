@@ -29,8 +29,12 @@ LOOPBACK_SETTINGS = {
     "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
 }
-# Sweep workers have an environment of their own, so these would start only to sit idle.
-_NO_SPARE_WORKERS = {"RAY_enable_worker_prestart": "0", "RAY_prestart_worker_first_driver": "0"}
+_WORKER_SETTINGS = {
+    # Sweep workers have an environment of their own, so spare ones would only sit idle.
+    "RAY_enable_worker_prestart": "0",
+    "RAY_prestart_worker_first_driver": "0",
+    "RAY_worker_niceness": "0",  # trials are timed, and must not give way to every other program
+}
 # Left over from a surrounding cluster or job, these would tie the new cluster to it.
 _NOT_INHERITED = {"RAY_ADDRESS", "RAY_REDIS_ADDRESS", "RAY_JOB_CONFIG_JSON_ENV_VAR"}
 _STOP_SECONDS = 10
@@ -47,7 +51,7 @@ class EmbeddedRay:
 def embedded_ray(cpus: int | None) -> Iterator[EmbeddedRay]:
     token = secrets.token_hex(32)
     environment = {name: value for name, value in os.environ.items() if name not in _NOT_INHERITED}
-    environment |= LOOPBACK_SETTINGS | _NO_SPARE_WORKERS
+    environment |= LOOPBACK_SETTINGS | _WORKER_SETTINGS
     environment |= {
         "RAY_AUTH_TOKEN": token,
         "PYTHONPATH": os.pathsep.join(sys.path),
