@@ -35,7 +35,7 @@ class Cell:
         return quickest(rung for solver, rung in self.best.items() if solver != OURS)
 
     def speed_up(self, peer: str | None = None) -> float | None:
-        """Over one peer, or the fastest. 0 if only RPNN missed the target; None if no peer hit it."""
+        """Over one peer, or the fastest: None if it missed the target, else 0 if RPNN did."""
         rival = self.best.get(peer) if peer else self.fastest_peer
         if rival is None or not self.resolved:
             return None

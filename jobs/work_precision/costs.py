@@ -97,8 +97,8 @@ def scaling() -> list[str]:
             megabytes = ABSENT if memory is None else figure(memory / 1e6)
             rows.append([solver, f"{unknowns:,}", milliseconds(seconds), megabytes, f"{error:.1e}"])
     return [
-        f"The Brusselator at rtol = atol = {_TOLERANCE:g}, with the same sparse Jacobian. Memory is "
-        "the rise of a fresh process's peak during the solve, measured on Linux only.",
+        f"The Brusselator at rtol = atol = {_TOLERANCE:g}, with the same sparse Jacobian. "
+        "Memory is the rise of a fresh process's peak during the solve, measured on Linux only.",
         table(["Solver", "Unknowns", "Milliseconds", "MB", "Error"], rows),
     ]
 

@@ -58,7 +58,7 @@ class Translator:
         file = document.validate(ProblemFile)
         symbols = Symbols(document, file)
         self._graph = symbols.graph
-        self._roots = [symbols.node(*e) for e in symbols.by_state("equations", file.equations)]
+        self._roots = [symbols.node(*e) for e in symbols.one_each(file.equations, "equations")]
 
     def python(self, in_place: bool) -> Callable[..., Any]:
         """`fun(t, y)` as one would write it for SciPy, or `fun(t, y, out, data)` for numbalsoda."""

@@ -41,9 +41,6 @@ class Node:
         entries = {key: self._child(key) for key in self.value}
         for key, entry in entries.items():
             if allowed is not None and key not in allowed:
-                # In {mu: 1,5} the comma ends the entry, and 5 is read as the next key.
-                if entry.value is None and read_number(key) is not None:
-                    raise entry.error("write a list as [a, b], and numbers with a decimal point")
                 raise entry.error("unknown key" + did_you_mean(key, allowed))
         return entries
 

@@ -16,6 +16,7 @@ from rpnn.sweep.reference import Reference
 from rpnn.sweep.rows import Row, unfinished_row
 from rpnn.sweep.solvers import SOLVERS, prepare
 from rpnn.sweep.solvers.attempt import Attempt, Curve
+from rpnn.sweep.solvers.equations import Stalled
 from rpnn.sweep.threads import one_thread
 from rpnn.sweep.trials import Configuration
 
@@ -39,26 +40,40 @@ def warm_up(configuration: Configuration) -> None:
 def run_trial(configuration: Configuration, seed: int | None, reference: Reference) -> Row:
     """Solve, time and measure. A solver's exception becomes a failed row."""
     warm_up(configuration)
-    row: Row = {
+    columns: Row = {
         "reference_uncertainty": _or_none(reference.uncertainty),
         "stiffness_ratio": _or_none(reference.stiffness_ratio),
     }
     try:
         with one_thread(), np.errstate(all="ignore"):
             attempt, seconds = _timed_solves(prepare(configuration), seed, configuration.repeats)
-            row |= {**attempt.work, "repeats": len(seconds), **_time_columns("time", seconds)}
+            columns |= {**attempt.work, **attempt.basis_summary(), "repeats": len(seconds)}
+            columns |= _time_columns("time", seconds)
             if attempt.success:
-                row |= _measure(attempt, configuration, reference)
-    except NotFinite as error:
-        return unfinished_row(configuration, seed, "failed", str(error), "not_finite") | row
-    except MemoryError as error:
-        return unfinished_row(configuration, seed, "crashed", _describe(error), "memory") | row
+                columns |= _measure(attempt, configuration, reference)
     except Exception as error:
-        return unfinished_row(configuration, seed, "failed", _describe(error), "exception") | row
-    if not attempt.success:
-        return unfinished_row(configuration, seed, "failed", attempt.message, attempt.cause) | row
-    message = attempt.message if reference.available else f"{attempt.message} {reference.origin}"
-    return unfinished_row(configuration, seed, "ok", message.strip()) | row | {"cause": ""}
+        status, cause, message = _explain(error)
+    else:
+        status, cause, message = (
+            "ok" if attempt.success else "failed",
+            attempt.cause,
+            attempt.message,
+        )
+        if attempt.success and not reference.available:
+            message = f"{message} {reference.origin}".strip()
+    return unfinished_row(configuration, seed, status, message) | columns | {"cause": cause}
+
+
+def _explain(error: Exception) -> tuple[str, str, str]:
+    """The status, cause and message."""
+    match error:
+        case NotFinite():
+            return "failed", "not_finite", str(error)
+        case Stalled():
+            return "failed", "step_underflow", str(error)
+        case MemoryError():
+            return "crashed", "memory", f"out of memory: {error}"
+    return "failed", "exception", f"{type(error).__name__}: {error}"
 
 
 def _timed_solves(
@@ -112,7 +127,3 @@ def _time_columns(name: str, seconds: list[float]) -> Row:
 
 def _or_none(value: float) -> float | None:
     return None if isnan(value) else value
-
-
-def _describe(error: Exception) -> str:
-    return f"{type(error).__name__}: {error}"

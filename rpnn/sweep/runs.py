@@ -140,6 +140,8 @@ def _union(first: Sequence[int | None], second: Sequence[int | None]) -> Sequenc
 
 def _solver_name(node: Node) -> str:
     name = node.text().casefold()
+    if "," in name:
+        raise node.expected("one name")
     if name not in SOLVERS:
         raise node.error(f"unknown solver {node.text()!r}" + did_you_mean(name, SOLVERS))
     return name

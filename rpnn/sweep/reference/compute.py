@@ -5,7 +5,6 @@ SUNDIALS' BDF, another family of methods in independent code, then has to conver
 """
 
 import warnings
-from contextlib import suppress
 
 import numpy as np
 from scipy.interpolate import PPoly
@@ -59,7 +58,7 @@ def _computed(case: Case) -> Reference:
     uncertainty = max(2 * difference, ROUNDING)
 
     times = case.grid.sample(problem.t_span, _CHECK_POINTS)
-    name, tight, loose = _second_method(problem, times, tolerance, floor, 3 * max_steps)
+    name, tight, loose = _second_method(problem, times, tolerance, floor, 6 * max_steps)
     disagreement = _distance(pieces(times), tight, scale)
     if disagreement > _distance(tight, loose, scale):  # more than BDF's own error explains
         uncertainty = max(uncertainty, disagreement)
@@ -99,29 +98,26 @@ def _second_method(
     )
     for name, setup in setups.items():
         found: list[Floats] = []
-        budget = max_steps
         for rtol in reversed(_TOLERANCES[_TOLERANCES.index(tightest) :]):
-            with suppress(RuntimeError):
-                states, steps = _bdf(setup, problem, times, rtol, rtol * floor, budget)
-                found.append(states)
-                # The next tolerance should take about twice the steps, unless rounding stalls it.
-                budget = 5000 + 6 * steps
+            try:
+                found.append(_bdf(setup, problem, rtol, rtol * floor, max_steps)(times))
+            except RuntimeError:
+                if len(found) >= 2:  # rounding has stalled it, and would at any tighter tolerance
+                    break
         if len(found) >= 2:
             return name, found[-1], found[-2]
     raise Unfinished("no second method could confirm it")
 
 
-def _bdf(
-    setup: Setup, problem: Problem, times: Floats, rtol: float, atol: Floats, max_steps: int
-) -> tuple[Floats, int]:
+def _bdf(setup: Setup, problem: Problem, rtol: float, atol: Floats, max_steps: int) -> Curve:
     longest = abs(problem.t_span[1] - problem.t_span[0]) / _CHECK_POINTS
     pieces = Equations.of(problem).pieces(problem.breakpoints)
-    curves: list[SteppedCurve] = []
+    curves: list[Curve] = []
     for piece in pieces:
         started = piece.after(curves[-1]) if curves else piece
         solver, initial = setup(started, rtol=rtol, atol=atol, max_step=longest)
         curves.append(SteppedCurve(solver, initial, piece.t_span, max_steps))
-    return join_curves(pieces, curves)(times), max(curve.steps for curve in curves)
+    return join_curves(pieces, curves)
 
 
 def _scale(case: Case, curve: Curve) -> Floats:

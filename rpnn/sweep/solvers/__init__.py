@@ -38,9 +38,10 @@ def _solve_rpnn(scheme: str, problem: Problem, **options: Any) -> Attempt:
     start = perf_counter()
     solution = problem.solve(scheme=scheme, **options)
     seconds = perf_counter() - start
-    work = {count: getattr(solution, count) for count in _COUNTS} | solution.basis_summary()
+    work = {count: getattr(solution, count) for count in _COUNTS}
     cause, message = ("", "") if solution.success else (solution.cause, solution.message)
-    return Attempt(solution.success, cause, message, seconds, solution.edges, solution, work)
+    attempt = Attempt(solution.success, cause, message, seconds, solution.edges, solution, work)
+    return replace(attempt, basis_summary=solution.basis_summary)
 
 
 def _solve_classical(solve: Callable[..., Attempt], problem: Problem, **options: Any) -> Attempt:

@@ -13,7 +13,7 @@ class Attempt:
     """One solve. `seconds` covers the solver's own call and none of our bookkeeping.
 
     `evaluate` maps times, in the order solved, to states (m, len(t)); a failed attempt may have
-    none. `edges` are the ends of the steps. `work` holds the row's columns that the solver knows.
+    none. `edges` are the ends of the steps. `work` holds the counts that the solver knows.
     """
 
     success: bool
@@ -24,3 +24,4 @@ class Attempt:
     evaluate: Curve
     work: Mapping[str, float]
     has_dense_output: bool = True
+    basis_summary: Callable[[], Mapping[str, float]] = dict

@@ -22,6 +22,11 @@ SPARSE_UP_TO_DENSITY = 0.2
 _NEWTON_ITERATIONS = 50
 # Rounding can put an input's jump a few ulps to either side of its breakpoint.
 _MARGIN_ULPS = 8
+_STALL_CALLS, _STALL_ULPS = 20_000, 100
+
+
+class Stalled(RuntimeError):
+    """A solver keeps working without moving on in time."""
 
 
 @dataclass(frozen=True)
@@ -105,6 +110,22 @@ class Equations:
 def count_constraints(mass: Any) -> int:
     """How far a mass matrix falls short of full rank. Any constraint makes a problem a DAE."""
     return 0 if mass is None else null_spaces(sparse.csr_array(mass))[1].shape[1]
+
+
+def stopping_stalls(fun: Function) -> Function:
+    """LSODA and SUNDIALS take steps too short to change t, for ever if the solution blows up."""
+    calls, last_time = 0, np.inf
+
+    def watched(t: float, y: Floats) -> Floats:
+        nonlocal calls, last_time
+        calls += 1
+        if calls % _STALL_CALLS == 0:
+            if not abs(t - last_time) > _STALL_ULPS * np.spacing(abs(t)):
+                raise Stalled(f"at t = {t:.6g}: the steps no longer advance t")
+            last_time = t
+        return fun(t, y)
+
+    return watched
 
 
 def join_curves(pieces: Sequence[Equations], curves: Sequence[Curve]) -> Curve:

@@ -11,7 +11,7 @@ from scipy.interpolate import PPoly
 
 from rpnn.solver.arrays import Floats
 from rpnn.sweep.solvers.attempt import Attempt
-from rpnn.sweep.solvers.equations import Equations
+from rpnn.sweep.solvers.equations import Equations, stopping_stalls
 
 _RK45_STAGES = 6
 _RK45_DEGREE = 4
@@ -19,9 +19,10 @@ _RK45_DEGREE = 4
 
 def solve_implicit(method: str, equations: Equations, **options: Any) -> Attempt:
     ode = equations.explicit()
+    fun = stopping_stalls(ode.fun) if method == "LSODA" else ode.fun
     options |= jacobian_arguments(method, ode)
     start = perf_counter()
-    result = solve_ivp(ode.fun, ode.t_span, ode.y0, method, dense_output=True, **options)
+    result = solve_ivp(fun, ode.t_span, ode.y0, method, dense_output=True, **options)
     seconds = perf_counter() - start
     work = {count: int(result[count]) for count in ("nfev", "njev", "nlu")}
     return _attempt(result.success, result.message, seconds, result.t, result.sol, work)

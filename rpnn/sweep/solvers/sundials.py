@@ -1,6 +1,7 @@
 """SUNDIALS CVODE and IDA, through scikit-sundae."""
 
 import io
+import os
 import warnings
 from collections.abc import Callable
 from contextlib import redirect_stdout
@@ -15,7 +16,7 @@ from sksundae.ida import IDA
 
 from rpnn.solver.arrays import Floats
 from rpnn.sweep.solvers.attempt import Attempt
-from rpnn.sweep.solvers.equations import Equations
+from rpnn.sweep.solvers.equations import Equations, stopping_stalls
 
 # A solver and the initial values that it takes: (y0,) for CVODE, (y0, y0') for IDA.
 Setup = Callable[..., tuple[Any, tuple[Floats, ...]]]
@@ -33,7 +34,7 @@ _CAUSES = {
 
 def cvode(equations: Equations, **options: Any) -> tuple[CVODE, tuple[Floats]]:
     ode = equations.explicit()
-    fun, jac, pattern = ode.fun, ode.jac, ode.pattern
+    fun, jac, pattern = stopping_stalls(ode.fun), ode.jac, ode.pattern
     stored = _stored_entries(pattern)
 
     def rhs(t: float, y: Floats, out: Floats) -> None:
@@ -47,7 +48,7 @@ def cvode(equations: Equations, **options: Any) -> tuple[CVODE, tuple[Floats]]:
 
 
 def ida(equations: Equations, **options: Any) -> tuple[IDA, tuple[Floats, Floats]]:
-    fun, jac, pattern = equations.fun, equations.jac, equations.pattern
+    fun, jac, pattern = stopping_stalls(equations.fun), equations.jac, equations.pattern
     stored, mass = _stored_entries(pattern), equations.mass_matrix()
     mass_entries = stored(mass)
 
@@ -91,14 +92,14 @@ class SteppedCurve:
         self._solver, self._initial, self._max_steps = solver, initial, max_steps
         self._t0, self._t1 = t_span
         self._direction = np.sign(self._t1 - self._t0)
-        self.steps = 0
+        self._steps = 0
 
     def __call__(self, t: Floats) -> Floats:
         progress = self._direction * t
         values = np.empty((len(self._initial[0]), len(t)))
         done = 0
         with redirect_stdout(io.StringIO()):
-            if self.steps == 0 or progress[0] < self._direction * self._left:
+            if self._steps == 0 or progress[0] < self._direction * self._left:
                 self._restart()
             while done < len(t):
                 if progress[done] > self._direction * self._right:
@@ -112,12 +113,12 @@ class SteppedCurve:
     def _restart(self) -> None:
         self._solver.init_step(self._t0, *self._initial)
         self._left = self._right = self._t0
-        self.steps = 0
+        self._steps = 0
         self._advance()
 
     def _advance(self) -> None:
-        self.steps += 1
-        if self.steps > self._max_steps:
+        self._steps += 1
+        if self._steps > self._max_steps:
             raise RuntimeError(f"unfinished after {self._max_steps} steps")
         self._left, self._right = self._right, self._step(self._t1, "onestep", self._t1).t
 
@@ -142,6 +143,8 @@ class SteppedCurve:
 
 
 def _build(kind: type, function: Callable, pattern: sparse.csc_array | None, **options: Any) -> Any:
+    # SUNDIALS writes its warnings from C; its errors go through Python's print.
+    os.environ.setdefault("SUNLOGGER_WARNING_FILENAME", os.devnull)
     if pattern is None:
         return kind(function, **options)
     indices, indptr = pattern.indices.astype(np.int32), pattern.indptr.astype(np.int32)
