@@ -1,5 +1,6 @@
 """The `rpnn` command."""
 
+import io
 import sys
 from typing import Annotated
 
@@ -39,6 +40,8 @@ def _options(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # Greek names on a legacy code page
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="rpnn")
     except (InputError, SweepError, OSError) as error:

@@ -17,6 +17,16 @@ class Outcome(IntEnum):
     SINGULAR = -4
     UNREACHABLE_TOLERANCE = -5
     UNUSABLE_BASIS = -6
+    INCONSISTENT = -7
+
+
+class Piece(NamedTuple):
+    """A stretch between breakpoints. f is evaluated only from `first` to `last`, just inside."""
+
+    start: float
+    stop: float
+    first: float
+    last: float
 
 
 class Work(NamedTuple):
@@ -50,6 +60,9 @@ class Stepper(Protocol):
 
     def advance(self, t_stop: float, intervals: int) -> Outcome:
         """Solve up to `t_stop` exactly, or pause after so many more intervals."""
+
+    def begin_piece(self, piece: Piece, y: Floats) -> None:
+        """Go on after a breakpoint, from these values."""
 
     def network(self, first: int = 0) -> Network:
         """The intervals solved so far, from the one numbered `first`."""

@@ -1,0 +1,110 @@
+"""The random basis of the `fast` scheme: drawn once a solve, and checked before use."""
+
+import numpy as np
+
+from rpnn.solver.arrays import Floats
+from rpnn.solver.grid import TERMS, Grid, grid_of
+from rpnn.solver.layer import PUBLISHED_SHAPES, HiddenLayer
+from rpnn.solver.options import FastOptions
+
+SHAPE_RATIO = PUBLISHED_SHAPES[1] / PUBLISHED_SHAPES[0]
+SHAPE_LIMITS = (1e-12, 8.0)  # above, TERMS are too few; below, the series underflow
+WORST_FLOOR = 1e-3
+DRAWS = 8
+
+# Beyond the last of these, |R(iy)| falls like 1/y.
+_FREQUENCIES = 1j * np.concatenate([np.arange(0.125, 12, 0.125), np.arange(12.0, 64.0)])
+
+
+class UnusableBasis(Exception):
+    pass
+
+
+class Basis:
+    """The networks with minimum-norm weights, described by their increments at the points.
+
+    `series[:, l]` is the Chebyshev series of the N for which τN is 1 at point l and 0 at the
+    others, and `weights[:, l]` are its output weights. `slopes` maps increments to dΨ/dτ.
+    """
+
+    def __init__(self, layer: HiddenLayer, grid: Grid) -> None:
+        self.layer, self.grid = layer, grid
+        self.series, self.weights = _cardinal_networks(layer, grid)
+        self.slope_series = grid.to_slope @ self.series
+        self.slopes = grid.at_nodes @ self.slope_series
+        self.shifts, self.vectors = np.linalg.eig(self.slopes)
+        self.inverse_vectors = np.linalg.inv(self.vectors)
+        self.floor = max(self._integration_error(), self._instability())
+
+    @property
+    def usable(self) -> bool:
+        real_shifts = np.count_nonzero(self.shifts.imag == 0)
+        decouples = real_shifts == self.grid.points % 2 and self.shifts.real.min() > 0
+        return bool(decouples and self.floor <= WORST_FLOOR)
+
+    def _integration_error(self) -> float:
+        """In integrating 1 and τ. The basis scales with the step, so no step makes this smaller."""
+        nodes = self.grid.nodes
+        integrals = np.linalg.solve(self.slopes, np.array([nodes**0, nodes]).T).T
+        return float(np.abs(integrals - [nodes, nodes**2 / 2]).max())
+
+    def _instability(self) -> float:
+        """max |R(iy)| - 1, which bounds R on the left half-plane, since it has no pole there."""
+        residues = self.vectors[-1] * self.inverse_vectors.sum(axis=1) * self.shifts
+        amplification = (1 / (self.shifts - _FREQUENCIES[:, None])) @ residues
+        # Less the rounding that the eigenvectors bring into this formula.
+        return float(np.abs(amplification).max() - 1 - 2e-15 * np.abs(residues).sum())
+
+    def summary(self) -> dict[str, float]:
+        # The small singular values of D are lost to rounding, but its pseudo-inverse is known.
+        derivatives = self.layer.trial_functions(self.grid.nodes)[1]
+        pseudo_inverse = self.weights @ np.linalg.inv(self.slopes)
+        condition = np.linalg.norm(derivatives, 2) * np.linalg.norm(pseudo_inverse, 2)
+        return self.layer.summary() | {"condition": float(condition)}
+
+
+def largest_shape(rtol: float) -> float:
+    """Flat enough to keep the floor of the default basis well under rtol."""
+    return 5e-2 if rtol >= 1e-5 else 5e-3 if rtol >= 1e-9 else 5e-4
+
+
+def draw_basis(seed: int, options: FastOptions, nominal_shape: float) -> Basis:
+    largest = nominal_shape * options.shape_scale
+    if not SHAPE_LIMITS[0] <= largest <= SHAPE_LIMITS[1]:
+        raise UnusableBasis(f"shapes up to {largest:.3g} are outside {SHAPE_LIMITS}")
+    rng = np.random.default_rng(seed)
+    for _ in range(DRAWS):
+        layer = HiddenLayer.draw(rng, options.neurons, (largest / SHAPE_RATIO, largest))
+        basis = Basis(layer, grid_of(options.points))
+        if basis.usable:
+            return basis
+    raise UnusableBasis(f"{DRAWS} draws with shapes up to {largest:.3g} were unstable or inexact")
+
+
+def _cardinal_networks(layer: HiddenLayer, grid: Grid) -> tuple[Floats, Floats]:
+    """Minimum-norm weights lie in the row space of D, the trial functions' slopes at the points.
+
+    For flat Gaussians D is singular in double precision. Its divided differences have the same
+    row space, and come from the Taylor series without cancellation, as in RBF-QR (Fornberg and
+    Piret, SIAM J. Sci. Comput. 30, 2007).
+    """
+    n = grid.points
+    taylor = _taylor_series(layer)
+    row_space = np.linalg.qr((grid.slope_differences @ taylor).T)[0]
+    networks = taylor @ row_space
+    # Combine them into the first n Chebyshev polynomials, each with a small tail of high powers.
+    mixing = np.linalg.inv(networks[:n].T).T @ grid.low_chebyshev
+    series = np.eye(TERMS, n) + grid.to_chebyshev[:, n:] @ (networks[n:] @ mixing)
+    to_cardinal = np.linalg.inv(grid.nodes[:, None] * (grid.at_nodes @ series))
+    return series @ to_cardinal, row_space @ mixing @ to_cardinal
+
+
+def _taylor_series(layer: HiddenLayer) -> Floats:
+    """Coefficients of each Gaussian in powers of x = 2τ - 1, from its differential equation."""
+    peaks, curvatures = 2 * layer.peaks - 1, layer.shapes / 2
+    series = np.zeros((TERMS + 1, len(peaks)))  # the spare row is the term before the first
+    series[0] = np.exp(-curvatures / 2 * peaks**2)
+    factors = curvatures / np.arange(1, TERMS)[:, None]
+    for k, factor in enumerate(factors):
+        series[k + 1] = factor * (peaks * series[k] - series[k - 1])
+    return series[:TERMS]

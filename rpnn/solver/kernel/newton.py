@@ -1,0 +1,96 @@
+"""Training one interval: Newton's method on the residual at the collocation points.
+
+The unknowns are the increments Z = Ψ - y, which fix the minimum-norm output weights. With one
+Jacobian for the interval, the linear system splits into one shifted system for each eigenvalue.
+"""
+
+import math
+
+from rpnn.solver.kernel import lu
+from rpnn.solver.kernel.equations import evaluate_rates, mass_times
+from rpnn.solver.kernel.jit import inlined
+from rpnn.solver.kernel.lanes import filled, halves, joined, lane, larger, largest, transform
+from rpnn.solver.kernel.state import Run
+from rpnn.solver.kernel.weights import newton_weight, release_noisy_components
+
+CONVERGED, DIVERGED, NOT_FINITE = 0, 1, 2
+
+EPSILON = 2.0**-52
+
+GOAL = 0.01  # the error that Newton may leave, in units of the tolerance
+MAX_ITERATIONS = 10
+SLOWEST_RATE = 0.9
+RATE_MEMORY = 0.1  # the contraction rate is believed to fall at most this fast
+PERSISTENT = 5  # failures in a row, which shorter steps would have cured
+
+
+@inlined
+def converge(run: Run, step: float) -> int:
+    """Iterate from the predicted stages, whose rates have been evaluated."""
+    rounding = EPSILON / run.rtol  # of y, in units of the tolerance
+    goal, noise = max(GOAL, 10 * rounding), min(0.3, 1e3 * rounding)
+    previous, assumed_rate = math.inf, 1.0
+    run.rate = run.distance = 0.0
+    for iteration in range(MAX_ITERATIONS):
+        if iteration > 0:
+            evaluate_rates(run, run.width - 1 - run.tables.points, run.width - 1, 0)
+        _form_residual(run, step, iteration == 0)
+        lu.solve(run)
+        change = _apply_correction(run, iteration == 0)
+        if not math.isfinite(change):
+            return NOT_FINITE
+        run.distance += change
+        if change <= 4 * rounding:
+            return CONVERGED
+        # A small correction proves nothing until it is seen to shrink: the Jacobian may be poor.
+        # Nor does one sharp drop, which may leave a slower component behind.
+        if iteration > 0:
+            rate = run.rate = change / previous
+            assumed_rate = max(rate, RATE_MEMORY * assumed_rate)
+            if rate < SLOWEST_RATE and assumed_rate * change <= goal * (1.0 - assumed_rate):
+                return CONVERGED
+            if change <= noise and abs(rate - 1.0) > 1e-3:  # erratic, not creeping
+                return CONVERGED
+            if change > goal and _hopeless(change, rate, goal, MAX_ITERATIONS - iteration):
+                break
+        previous = change
+    if run.failures >= PERSISTENT:
+        release_noisy_components(run, goal)
+    return DIVERGED
+
+
+@inlined
+def _hopeless(change: float, rate: float, goal: float, remaining: int) -> bool:
+    for _ in range(remaining):
+        change *= rate
+    return change > goal * (1.0 - rate)
+
+
+@inlined
+def _form_residual(run: Run, step: float, first: bool) -> None:
+    """Δ f - M dΨ/dτ, formed before it is decoupled so that the eigenvectors add no error."""
+    model, slopes, decouple = run.model, run.tables.slopes, run.tables.decouple
+    increments, rates, scratch, residual = run.increments, run.rates, run.scratch, run.residual
+    for i in range(model.size):
+        scratch[i] = transform(slopes, increments[i])
+    for i in range(model.size):
+        at_points = step * rates[i] - mass_times(model, scratch, i)
+        residual[i] = halves(transform(decouple, at_points))
+        if first:
+            run.first_residual[i] = lane(at_points, -2)
+
+
+@inlined
+def _apply_correction(run: Run, reweigh: bool) -> float:
+    """Returns the correction's size in units of the tolerance."""
+    recouple, correction, weights = run.tables.recouple, run.correction, run.weights
+    increments, stages, y = run.increments, run.stages, run.y
+    size = filled(stages[0], 0.0)
+    for i in range(run.model.size):
+        change = transform(recouple, joined(correction[i]))
+        increment = increments[i] + change
+        increments[i], stages[i] = increment, y[i] + increment
+        if reweigh:
+            weights[i] = newton_weight(run, i, max(abs(y[i]), abs(y[i] + lane(increment, -2))))
+        size = larger(size, change * weights[i])
+    return largest(size)

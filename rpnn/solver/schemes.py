@@ -1,0 +1,62 @@
+"""Choosing a scheme, and checking its own options."""
+
+import dataclasses
+from typing import Any, TypeVar
+
+import numpy as np
+
+from rpnn.solver.arrays import Floats
+from rpnn.solver.basis import largest_shape
+from rpnn.solver.checks import notify
+from rpnn.solver.options import FastOptions
+from rpnn.solver.settings import Settings
+from rpnn.solver.stepper import Outcome, Piece, Work
+from rpnn.solver.tables import BasisTables, tables_for
+
+Options = TypeVar("Options")
+
+
+def scheme_options(scheme: str, kind: type[Options], given: dict[str, Any]) -> Options:
+    known = [field.name for field in dataclasses.fields(kind)]  # type: ignore[arg-type]
+    if unknown := sorted(given.keys() - known):
+        raise TypeError(
+            f"unknown option {unknown[0]!r}; those of scheme {scheme!r} are {', '.join(known)}"
+        )
+    return kind(**given)
+
+
+def fast_tables(settings: Settings, given: dict[str, Any]) -> BasisTables:
+    """The seed's basis. Raises `UnusableBasis`."""
+    options = scheme_options("fast", FastOptions, given) if given else None
+    tables = tables_for(settings.seed, largest_shape(settings.rtol), options)
+    if tables.basis.floor > settings.rtol:
+        notify(
+            f"rtol = {settings.rtol:g} may not be met: this basis is accurate to about "
+            f"{tables.basis.floor:.0e} only. Lower `shape_scale`, or use the default `points`"
+        )
+    return tables
+
+
+class Stalled:
+    """Stands in for the stepper and network of a solve that has no basis to start with."""
+
+    def __init__(self, t0: float, y0: Floats) -> None:
+        self.edges, self.states = np.array([t0]), y0[:, None]
+
+    def advance(self, t_stop: float, intervals: int) -> Outcome:
+        return Outcome.UNUSABLE_BASIS
+
+    def begin_piece(self, piece: Piece, y: Floats) -> None:
+        pass
+
+    def network(self, first: int = 0) -> "Stalled":
+        return self
+
+    def evaluate(self, t: Floats, derivative: bool) -> Floats:
+        raise ValueError("no interval was solved")
+
+    def work(self) -> Work:
+        return Work(0, 0, 0, 0, 0, 0)
+
+    def basis_summary(self) -> dict[str, float]:
+        return {}

@@ -1,0 +1,98 @@
+"""RPNN as a method of `scipy.integrate.solve_ivp`."""
+
+import math
+from collections.abc import Callable
+from typing import Any, cast
+
+import numpy as np
+from scipy.integrate import DenseOutput, OdeSolver
+
+from rpnn.solver.arrays import Floats
+from rpnn.solver.basis import UnusableBasis
+from rpnn.solver.fast import FastNetwork, FastStepper
+from rpnn.solver.ivp import checked_span
+from rpnn.solver.settings import Settings
+from rpnn.solver.solution import complex_form, explain
+from rpnn.solver.system import System
+
+
+class RPNN(OdeSolver):
+    """The `fast` scheme, for `solve_ivp(fun, t_span, y0, method=rpnn.RPNN)`.
+
+    It takes the options of SciPy's Radau, with the same default tolerances, and `seed`, `mass`,
+    `max_steps`, `neurons`, `points` and `shape_scale` as in `rpnn.solve`.
+    """
+
+    t: float
+    y: Floats
+
+    def __init__(
+        self,
+        fun: Callable[..., Any],
+        t0: float,
+        y0: Any,
+        t_bound: float,
+        *,
+        vectorized: bool = False,
+        rtol: float = 1e-3,
+        atol: Any = 1e-6,
+        jac: Any = None,
+        jac_sparsity: Any = None,
+        mass: Any = None,
+        first_step: float | None = None,
+        max_step: float = math.inf,
+        max_steps: int | None = None,
+        seed: int = 0,
+        **options: Any,
+    ) -> None:
+        t_span = checked_span((t0, t_bound))
+        super().__init__(fun, t_span[0], y0, t_span[1], vectorized, support_complex=True)
+        if self.n == 0:
+            return  # the base class finishes an empty system by itself
+        system = System(
+            fun, y0, jac=jac, jac_sparsity=jac_sparsity, mass=mass, vectorized=vectorized
+        )
+        length = abs(t_span[1] - t_span[0])
+        settings = Settings(
+            system.states, length, rtol, atol, seed, first_step, max_step, max_steps
+        )
+        given = system.states.view(float)
+        start = system.consistent(t_span[0], given, settings)
+        if not np.allclose(given, start, settings.rtol, settings.atol):
+            # solve_ivp has already recorded y0 as the first column of its result.
+            raise ValueError(
+                "y0 is inconsistent with the algebraic equations. Give consistent values, such "
+                f"as {start.view(system.states.dtype)}, or let rpnn.solve correct them"
+            )
+        try:
+            self._stepper = cast(
+                FastStepper, system.stepper("fast", t_span, start, settings, options)
+            )
+        except UnusableBasis as error:
+            raise ValueError(f"no usable basis with these options: {error}") from None
+        self._complex = system.is_complex
+
+    def _step_impl(self) -> tuple[bool, str | None]:
+        self._stepper.forget()
+        outcome = self._stepper.advance(self.t_bound, 1)
+        self.nfev, self.njev, self.nlu = self._stepper.work()[-3:]
+        if outcome < 0:
+            return False, explain(outcome, self.t, self.y)
+        network = self._stepper.network()
+        end = network.states[:, 1]
+        self.t, self.y = network.edges.item(1), complex_form(end) if self._complex else end.copy()
+        return True, None
+
+    def _dense_output_impl(self) -> DenseOutput:
+        return _Interval(self._stepper.network().copy(), self._complex)
+
+
+class _Interval(DenseOutput):
+    def __init__(self, network: FastNetwork, is_complex: bool) -> None:
+        super().__init__(*network.edges.tolist())
+        self._network, self._complex = network, is_complex
+
+    def _call_impl(self, t: Floats) -> Floats:
+        values = self._network.evaluate(np.array(t, dtype=float, ndmin=1), False)
+        values = complex_form(values) if self._complex else values
+        return values if t.ndim else values[:, 0]

@@ -1,0 +1,166 @@
+"""The result of a solve."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from rpnn.solver.arrays import Floats
+from rpnn.solver.checks import numbers_array
+from rpnn.solver.stepper import Outcome, Stepper, Work
+
+_FAILURES = {
+    Outcome.STEP_UNDERFLOW: (
+        "the step fell to the spacing of floating-point times. The solution may blow up here, f "
+        "may jump (give `breakpoints`), or the tolerance may be too tight"
+    ),
+    Outcome.TOO_MANY_STEPS: (
+        "too many steps. Raise `max_steps` if the problem needs them; otherwise f may be noisy "
+        "or switching back and forth, or `jac` may be wrong"
+    ),
+    Outcome.NOT_FINITE: (
+        "the right-hand side or the solution is NaN or infinite, however short the step"
+    ),
+    Outcome.SINGULAR: (
+        "Newton's matrix is singular, however short the step. A DAE may have an index above 1 here"
+    ),
+    Outcome.UNREACHABLE_TOLERANCE: "rounding errors exceed the tolerance; loosen it",
+    Outcome.UNUSABLE_BASIS: (
+        "no stable and accurate basis could be drawn; bring `shape_scale`, `points` and "
+        "`neurons` nearer to their defaults"
+    ),
+    Outcome.INCONSISTENT: "no values satisfy the algebraic equations after this breakpoint",
+}
+
+
+def explain(outcome: Outcome, t: float, y: Floats) -> str:
+    return f"Stopped at t = {t:.12g}, with max |y| = {np.abs(y).max():.3g}: {_FAILURES[outcome]}."
+
+
+class Solution:
+    """A solve's outcome, with SciPy's names and shapes. Calling it evaluates the trained network.
+
+    Attributes:
+        t, y: Times (k,) and states (m, k): at `t_eval` if given, else at the intervals' ends.
+            After a failure or a terminal event, only the part that was reached.
+        status: 0 at the end of the span, 1 at a terminal event, -1 after a failure.
+        t_events, y_events: For each event function, its times (j,) and states (j, m).
+    """
+
+    t_events: list[Floats] | None = None
+    y_events: list[Floats] | None = None
+
+    def __init__(
+        self,
+        stepper: Stepper,
+        outcome: Outcome,
+        t_eval: Floats | None,
+        is_complex: bool,
+        t_event: float | None = None,
+    ) -> None:
+        self._stepper, self._outcome, self._complex = stepper, outcome, is_complex
+        self._network, self._t_event = stepper.network(), t_event
+        self.status = 1 if t_event is not None else 0 if outcome is Outcome.REACHED else -1
+        if t_eval is None:
+            self.t = self.edges
+            self.y = self._as_given(np.array(self._network.states[:, : len(self.t)]))
+            if t_event is not None:
+                self.y[:, -1] = self(t_event)
+        else:
+            self.t = t_eval if self.status == 0 else t_eval[self._covers(t_eval)]
+            self.y = self._evaluate(self.t, False)
+
+    def __call__(self, t: Any) -> Floats:
+        """The states, (m,) or (m, len(t)), at any times in the solved span."""
+        return self._at(t, False)
+
+    def derivative(self, t: Any) -> Floats:
+        """The network's slope, in the same shape."""
+        return self._at(t, True)
+
+    @property
+    def success(self) -> bool:
+        return self.status >= 0
+
+    @property
+    def cause(self) -> str:
+        """Why the solve ended, as one word that programs can compare."""
+        return "event" if self.status == 1 else self._outcome.name.lower()
+
+    @property
+    def message(self) -> str:
+        if self.status == 0:
+            return "The solver reached the end of the span."
+        if self.status == 1:
+            return f"A terminal event occurred at t = {self._t_event:.12g}."
+        return explain(self._outcome, self._network.edges[-1], self._network.states[:, -1])
+
+    @property
+    def edges(self) -> Floats:
+        """The ends of the solved intervals."""
+        edges, end = self._network.edges, self._t_event
+        if end is None:
+            return edges.copy()
+        return np.append(edges[np.abs(edges - edges[0]) < abs(end - edges[0])], end)
+
+    steps = property(lambda self: self._work.steps, doc="Intervals accepted.")
+    rejections = property(lambda self: self._work.rejections, doc="Attempts rejected.")
+    points = property(lambda self: self._work.points, doc="Collocation points in all intervals.")
+    nfev = property(lambda self: self._work.nfev, doc="Values of f, finite differences included.")
+    njev = property(lambda self: self._work.njev, doc="Jacobians.")
+    nlu = property(lambda self: self._work.nlu, doc="Factorisations (of all shifts), or SVDs.")
+
+    def basis_summary(self) -> dict[str, float]:
+        """Statistics of the biases and shapes that were drawn, and the basis's `condition`."""
+        return dict(self._basis_summary)
+
+    def __repr__(self) -> str:
+        return f"<Solution: y of shape {self.y.shape} from {self.steps} steps. {self.message}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        read = {"_work": self._work, "_basis_summary": self._basis_summary}
+        return vars(self) | read | {"_stepper": None}  # a stepper holds raw addresses
+
+    @cached_property
+    def _work(self) -> Work:
+        return self._stepper.work()
+
+    @cached_property
+    def _basis_summary(self) -> dict[str, float]:
+        return self._stepper.basis_summary()
+
+    @property
+    def _solved_span(self) -> tuple[float, float]:
+        edges = self._network.edges
+        ends = edges[0], edges[-1] if self._t_event is None else self._t_event
+        return min(ends), max(ends)
+
+    def _covers(self, t: Floats, ulps: int = 0) -> Any:
+        low, high = self._solved_span
+        slack = ulps * np.spacing(max(abs(low), abs(high)))
+        return (t >= low - slack) & (t <= high + slack)
+
+    def _at(self, t: Any, derivative: bool) -> Floats:
+        times = numbers_array("t", t)
+        if times.ndim > 1:
+            raise ValueError(f"t must be a number or one-dimensional, not of shape {times.shape}")
+        low, high = self._solved_span
+        if not (covered := self._covers(times, ulps=4)).all():
+            raise ValueError(f"t = {times[~covered][0]} is outside the solved span [{low}, {high}]")
+        values = self._evaluate(times.reshape(-1).clip(low, high), derivative)
+        return values if times.ndim else values[:, 0]
+
+    def _evaluate(self, t: Floats, derivative: bool) -> Floats:
+        if len(self._network.edges) > 1:
+            return self._as_given(self._network.evaluate(t, derivative))
+        if derivative:
+            raise ValueError("no interval was solved, so there is no network to differentiate")
+        return self._as_given(np.repeat(self._network.states, len(t), axis=1))
+
+    def _as_given(self, values: Floats) -> Floats:
+        return complex_form(values) if self._complex else values
+
+
+def complex_form(values: Floats) -> Any:
+    """From (re, im) pairs along the first axis."""
+    return values[::2] + 1j * values[1::2]
