@@ -101,14 +101,14 @@ def _keep(cpus: int | None) -> None:
         os.environ.update(private_home(Path(directory)))
         import ray
 
-        context = ray.init(
+        ray.init(
             "local",
             num_cpus=cpus,
             include_dashboard=False,
             log_to_driver=False,
             _temp_dir=directory,
         )
-        print(context.address_info["gcs_address"], file=announcement, flush=True)
+        print(ray.get_runtime_context().gcs_address, file=announcement, flush=True)
         sys.stdin.read()
     finally:
         signal.signal(signal.SIGTERM, signal.SIG_IGN)

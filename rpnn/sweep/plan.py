@@ -53,7 +53,7 @@ def decode_plan(file: pq.ParquetFile) -> Plan:
     decode = cache(_decode_seeds)  # configurations share their seeds
     seeds = map(decode, table["seeds"].to_pylist())
     return Plan(
-        *(about[key].decode() for key in (b"name", b"text", b"version")),
+        **{key: about[key.encode()].decode() for key in ("name", "text", "version")},
         seeds=dict(zip(table["config_id"].to_pylist(), seeds, strict=True)),
     )
 

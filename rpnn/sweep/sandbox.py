@@ -5,6 +5,7 @@ a dead child takes milliseconds, where replacing a Ray worker takes seconds and 
 which trial was at fault.
 """
 
+import ctypes
 import io
 import multiprocessing
 import os
@@ -22,6 +23,7 @@ from typing import IO, Any
 
 from rpnn.sweep.memory import memory_hog
 
+_PR_SET_PDEATHSIG = 1
 _POLL_SECONDS = 0.1
 _LONGEST_DEADLINE = 1e8  # the most that every system's timer accepts
 
@@ -139,6 +141,7 @@ class _Child:
             for item in pickle.loads(request)():
                 self.journal.write(pickle.dumps(item))
 
+        _die_with_parent()
         self.owner.close()
         self.connection.close()
         with suppress(EOFError, ConnectionError):
@@ -146,6 +149,12 @@ class _Child:
                 failure = _attempt(fill_journal)
                 set_deadline(0)
                 supervisor.send(failure)
+
+
+def _die_with_parent() -> None:
+    """Ray kills a dying worker's children, but not theirs. Elsewhere the deadline ends a stray."""
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
 
 
 def _attempt(action: Callable[[], None]) -> Failure | None:

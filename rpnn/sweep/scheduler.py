@@ -3,7 +3,7 @@
 import pickle
 import time
 from collections import Counter, deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable
 from dataclasses import dataclass, field, fields
 from itertools import groupby
 
@@ -81,7 +81,7 @@ class Scheduler:
         self._last_cost = float("inf")
         self._counted_at = -float("inf")
 
-    def run(self) -> Iterator[list[pa.Table]]:
+    def run(self) -> Generator[list[pa.Table], None, None]:
         """Yield the new rows, if any, several times a second. Close it to cancel what runs."""
         try:
             while self._fill():
@@ -132,6 +132,7 @@ class Scheduler:
             return self._compute_reference.remote(
                 self._setup, pickle.dumps(case.case), case.allowance
             )
+        assert case.reference is not None
         # The estimate can be far out. A batch that overruns hands back its remaining trials.
         budget = 2 * batch_seconds(self.cores)
         parts = [{name: getattr(part, name) for name in _PART_FIELDS} for part in task.batch.parts]

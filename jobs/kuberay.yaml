@@ -1,0 +1,68 @@
+# A sweep as a KubeRay RayJob (KubeRay 1.6 or later). Not yet run on Kubernetes.
+#
+#   1. Build an image with rpnn installed, and name it in the two `image` lines.
+#   2. kubectl create configmap rpnn-sweep --from-file=sweep.yaml=configs/stiffness.yaml
+#      Add a --from-file for each problem file and Python module that the sweep names.
+#   3. kubectl apply -f jobs/kuberay.yaml
+#
+# Results end up in the folder `sweep` of the volume claim rpnn-results, which only the head pod
+# mounts and which outlives the job. Copy that folder from any pod that mounts the claim, and open
+# it with `rpnn ui`. To resume, run `kubectl delete rayjob rpnn-sweep` and apply this file again.
+# `kubectl delete -f` would delete the claim, and the results with it.
+apiVersion: v1
+kind: PersistentVolumeClaim
+metadata:
+  name: rpnn-results
+spec:
+  accessModes: [ReadWriteOnce]
+  resources:
+    requests: {storage: 20Gi}
+---
+apiVersion: ray.io/v1
+kind: RayJob
+metadata:
+  name: rpnn-sweep
+spec:
+  entrypoint: rpnn sweep /sweep/sweep.yaml --out /results/sweep
+  shutdownAfterJobFinishes: true
+  backoffLimit: 3  # if the head pod is lost, a new cluster resumes from the volume
+  activeDeadlineSeconds: 86400
+  rayClusterSpec:
+    rayVersion: "2.61.0"  # as in the image
+    authOptions:
+      mode: token  # KubeRay makes the token, and gives it to every pod
+    headGroupSpec:
+      rayStartParams:
+        num-cpus: "0"  # the head's cores are for the driver and MLflow
+      template:
+        spec:
+          securityContext:
+            fsGroup: 100  # lets the user of Ray's images write to the volume
+          containers:
+            - name: ray-head
+              image: registry.example.com/rpnn:latest
+              resources:
+                requests: {cpu: "2", memory: 8Gi}
+                limits: {cpu: "2", memory: 8Gi}
+              volumeMounts:
+                - {name: sweep, mountPath: /sweep}
+                - {name: results, mountPath: /results}
+          volumes:
+            - name: sweep
+              configMap: {name: rpnn-sweep}
+            - name: results
+              persistentVolumeClaim: {claimName: rpnn-results}
+    workerGroupSpecs:
+      - groupName: trials  # these may be pre-emptible
+        replicas: 8
+        minReplicas: 0
+        maxReplicas: 8
+        rayStartParams: {}
+        template:
+          spec:
+            containers:
+              - name: ray-worker
+                image: registry.example.com/rpnn:latest
+                resources:
+                  requests: {cpu: "16", memory: 16Gi}
+                  limits: {cpu: "16", memory: 16Gi}
