@@ -1,6 +1,7 @@
 """Time RPNN against its peers: python -m jobs.work_precision --help"""
 
 import argparse
+import os
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -92,6 +93,7 @@ def _parse() -> argparse.Namespace:
 
 def main() -> None:
     arguments, text = _parse(), ""
+    os.environ["RAYON_NUM_THREADS"] = "1"  # diffsol's linear algebra
     with one_thread(), warnings.catch_warnings(action="ignore"):
         for title, section in (SECTIONS[name] for name in arguments.sections):
             block = "\n\n".join([f"## {title}", *section(arguments), ""])

@@ -81,10 +81,10 @@ def _diffsol(problem: Problem, times: Floats) -> Variants:
     import pydiffsol as ds
 
     code, parameters = Translator(problem).diffsl(), np.empty(0)
-    algebras = {"dense": (ds.nalgebra_dense, ds.lu)}
+    # Not KLU: in pydiffsol 0.6.2's Linux wheel it corrupts the stack.
+    matrices = {"nalgebra": ds.nalgebra_dense}
     if len(problem.y0) >= _SPARSE_FROM_STATES:
-        sparse = {"KLU": (ds.faer_sparse, ds.klu), "faer": (ds.faer_dense, ds.lu)}
-        algebras = sparse | algebras
+        matrices = {"faer sparse": ds.faer_sparse, "faer dense": ds.faer_dense} | matrices
 
     def variant(ode: Any, method: Any, rtol: float, atol: float) -> Callable[[], Floats | None]:
         ode.ode_solver, ode.rtol, ode.atol = method, rtol, atol
@@ -98,8 +98,8 @@ def _diffsol(problem: Problem, times: Floats) -> Variants:
         return call
 
     odes = {}
-    for name, (matrix, linear_solver) in algebras.items():
-        odes[name] = ds.Ode(code, matrix_type=matrix, linear_solver=linear_solver)
+    for name, matrix in matrices.items():
+        odes[name] = ds.Ode(code, matrix_type=matrix, linear_solver=ds.lu)
         # The defaults count failures over the whole solve, and give up on long or tight ones.
         odes[name].options.min_timestep = 1e-30
         odes[name].options.max_error_test_failures = 1000

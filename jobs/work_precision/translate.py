@@ -65,7 +65,8 @@ class Translator:
         nodes = self._graph.walk(self._roots, VARYING)
         uses = Counter(argument for node in nodes for argument in self._graph.nodes[node][1])
         size = range(len(self._roots))
-        lines, names = [f"y{i} = y[{i}]" for i in size], {}
+        lines = [f"y{i} = y[{i}]" for i in size]
+        names: dict[int, str] = {}
         for node in nodes:
             if uses[node] > 1 and self._graph.nodes[node][1] and self._varies(node):
                 lines.append(f"v{node} = {self._text(node, _INFIX, _decimal, names)}")
