@@ -1,9 +1,15 @@
 """The random basis of the `fast` scheme: drawn once a solve, and checked before use."""
 
+import math
+from collections.abc import Callable
+from functools import cache
+
 import numpy as np
+from numba import float64
 
 from rpnn.solver.arrays import Floats
 from rpnn.solver.grid import TERMS, Grid, grid_of
+from rpnn.solver.kernel.jit import entry_point
 from rpnn.solver.layer import PUBLISHED_SHAPES, HiddenLayer
 from rpnn.solver.options import FastOptions
 
@@ -89,7 +95,8 @@ def _cardinal_networks(layer: HiddenLayer, grid: Grid) -> tuple[Floats, Floats]:
     Piret, SIAM J. Sci. Comput. 30, 2007).
     """
     n = grid.points
-    taylor = _taylor_series(layer)
+    taylor = np.empty((TERMS, len(layer.shapes)))
+    taylor_kernel()(layer.peaks, layer.shapes, taylor)
     row_space = np.linalg.qr((grid.slope_differences @ taylor).T)[0]
     networks = taylor @ row_space
     # Combine them into the first n Chebyshev polynomials, each with a small tail of high powers.
@@ -99,12 +106,16 @@ def _cardinal_networks(layer: HiddenLayer, grid: Grid) -> tuple[Floats, Floats]:
     return series @ to_cardinal, row_space @ mixing @ to_cardinal
 
 
-def _taylor_series(layer: HiddenLayer) -> Floats:
+def _fill_taylor_series(peaks: Floats, shapes: Floats, series: Floats) -> None:
     """Coefficients of each Gaussian in powers of x = 2τ - 1, from its differential equation."""
-    peaks, curvatures = 2 * layer.peaks - 1, layer.shapes / 2
-    series = np.zeros((TERMS + 1, len(peaks)))  # the spare row is the term before the first
-    series[0] = np.exp(-curvatures / 2 * peaks**2)
-    factors = curvatures / np.arange(1, TERMS)[:, None]
-    for k, factor in enumerate(factors):
-        series[k + 1] = factor * (peaks * series[k] - series[k - 1])
-    return series[:TERMS]
+    for j in range(len(peaks)):
+        peak, curvature = 2 * peaks[j] - 1, shapes[j] / 2
+        previous, term = 0.0, math.exp(-curvature / 2 * peak**2)
+        for k in range(len(series)):
+            series[k, j] = term
+            previous, term = term, curvature * (peak * term - previous) / (k + 1)
+
+
+@cache
+def taylor_kernel() -> Callable[[Floats, Floats, Floats], None]:
+    return entry_point(_fill_taylor_series, (float64[::1], float64[::1], float64[:, ::1]))

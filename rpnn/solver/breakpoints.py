@@ -9,7 +9,7 @@ import numpy as np
 from rpnn.solver.checks import finite_vector
 from rpnn.solver.stepper import Piece
 
-MARGIN_ULPS = 4  # f may compute the time of its jump with a rounding or two
+MARGIN_ULPS = 8  # f may compute the time of its jump with a rounding or two
 
 
 def pieces(t_span: tuple[float, float], breakpoints: Any) -> list[Piece]:

@@ -31,11 +31,10 @@ class FiniteDifferences:
         self._groups = self._unknowns if sparsity is None else _colour_columns(self._sparsity)
         self._count = int(self._groups.max()) + 1
         # Each entry's row and column; for a dense matrix, by broadcasting.
-        self._rows, self._columns = (
-            (self._unknowns[:, None], self._unknowns)
-            if self._sparsity is None
-            else self._sparsity.nonzero()
-        )
+        self._rows: Ints = self._unknowns[:, None]
+        self._columns: Ints = self._unknowns
+        if self._sparsity is not None:
+            self._rows, self._columns = self._sparsity.nonzero()
         self.calls = 0
 
     def __call__(self, t: float, y: Floats, sizes: Floats, atol: Any, f: Floats | None) -> Any:

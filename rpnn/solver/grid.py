@@ -57,12 +57,12 @@ def _radau_nodes(points: int) -> Floats:
     return np.append((roots[:-1] + 1) / 2, 1.0)
 
 
-def _padded(series: Floats) -> Floats:
+def _padded(series: np.ndarray) -> Floats:
     return np.pad(series, (0, TERMS - len(series)))
 
 
 def _chebyshev_rows(tau: Floats) -> Floats:
-    return chebyshev.chebvander(2 * tau - 1, TERMS - 1)
+    return chebyshev.chebvander(2 * tau - 1, TERMS - 1).astype(float)
 
 
 def _power_differences(x: Floats) -> Floats:

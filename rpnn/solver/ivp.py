@@ -9,7 +9,7 @@ import numpy as np
 
 from rpnn.solver import checks
 from rpnn.solver.arrays import Floats
-from rpnn.solver.basis import UnusableBasis
+from rpnn.solver.basis import UnusableBasis, taylor_kernel
 from rpnn.solver.breakpoints import pieces
 from rpnn.solver.constraints import InconsistentValues
 from rpnn.solver.kernel.entry import kernels, order_check
@@ -66,7 +66,7 @@ def solve(
 
 def warm_up() -> None:
     """Compile or load every kernel that default options use."""
-    kernels(8), order_check(), caller()
+    kernels(8), order_check(), caller(), taylor_kernel()
 
 
 class InitialValueProblem:

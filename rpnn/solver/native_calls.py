@@ -9,7 +9,7 @@ from numba import types
 from rpnn.solver.arrays import Floats
 from rpnn.solver.elimination import flat_indices
 from rpnn.solver.kernel.calls import call_native
-from rpnn.solver.kernel.jit import entry_point, source_digest
+from rpnn.solver.kernel.jit import entry_point
 from rpnn.solver.native import NativeSystem
 
 Function = Callable[[float, Floats], Floats]
@@ -43,10 +43,8 @@ def python_functions(system: NativeSystem) -> tuple[Function, Function, Function
 
 @cache
 def caller() -> Callable[[int, float, Floats, int, Floats], None]:
-    digest = source_digest()
 
     def call(address: int, t: float, y: Floats, data: int, out: Floats) -> None:
-        digest  # noqa: B018
         call_native(address, (t, y.ctypes.data, data, out.ctypes.data))
 
     vector = types.float64[::1]

@@ -8,7 +8,7 @@ from numba import types
 
 from rpnn.solver.arrays import Floats
 from rpnn.solver.kernel import dense
-from rpnn.solver.kernel.jit import entry_point, source_digest
+from rpnn.solver.kernel.jit import entry_point
 from rpnn.solver.kernel.lanes import filled, with_lane
 from rpnn.solver.kernel.march import march
 from rpnn.solver.kernel.memory import pointer_like
@@ -28,10 +28,8 @@ class Kernels(NamedTuple):
 @cache
 def kernels(width: int) -> Kernels:
     """Compiled for this number of lanes."""
-    digest = source_digest()
 
     def prepare(address: int, workspace: Floats, y0: Floats, atol: Floats) -> None:
-        digest  # noqa: B018
         run = run_at(address, width)
         divide_workspace(run, workspace.ctypes.data)
         for i in range(run.model.size):
@@ -39,7 +37,6 @@ def kernels(width: int) -> Kernels:
             run.atol[i] = atol[i] if len(atol) else run.common_atol
 
     def advance(address: int, edges: Floats, history: Floats, t_stop: float, intervals: int) -> int:
-        digest  # noqa: B018
         run = run_at(address, width)
         run.edges, run.history = edges.ctypes.data, history.ctypes.data
         run.edges[run.recorded] = run.t
@@ -52,25 +49,22 @@ def kernels(width: int) -> Kernels:
     def evaluate(
         address: int, edges: Floats, history: Floats, times: Floats, derivative: bool, out: Floats
     ) -> None:
-        digest  # noqa: B018
         tables = tables_at(address, width)
         rows = pointer_like(tables.nodes, history.ctypes.data)
         dense.evaluate(tables, edges, rows, times, derivative, out)
 
     return Kernels(
-        entry_point(prepare, (_ADDRESS, _LINE, _LINE, _LINE)),
-        entry_point(advance, (_ADDRESS, _LINE, _BLOCK, types.float64, _COUNT)),
-        entry_point(evaluate, (_ADDRESS, _LINE, _BLOCK, _LINE, types.boolean, _TABLE)),
+        entry_point(prepare, (_ADDRESS, _LINE, _LINE, _LINE), width),
+        entry_point(advance, (_ADDRESS, _LINE, _BLOCK, types.float64, _COUNT), width),
+        entry_point(evaluate, (_ADDRESS, _LINE, _BLOCK, _LINE, types.boolean, _TABLE), width),
     )
 
 
 @cache
 def order_check() -> Callable[[Floats, float, float], bool]:
     """`dense.is_ordered`. In NumPy it would take as long as a small solve."""
-    digest = source_digest()
 
     def is_ordered(times: Floats, start: float, end: float) -> bool:
-        digest  # noqa: B018
         return dense.is_ordered(times, start, end)
 
     return entry_point(is_ordered, (_LINE, types.float64, types.float64))

@@ -3,9 +3,10 @@
 import hashlib
 import sys
 from collections.abc import Callable
-from functools import cache
+from contextlib import suppress
+from functools import cache, partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
 from numba import extending
@@ -15,38 +16,30 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Numba's own annotations count the typing context among the caller's arguments.
 intrinsic: Any = extending.intrinsic
+_njit: Any = partial(cast(Any, numba.njit), error_model="numpy", no_cfunc_wrapper=True)
 
 
 def inlined(function: Function) -> Function:
     """A piece of a kernel: it allocates nothing, and Python cannot call it."""
-    return numba.njit(
-        function,
-        _nrt=False,
-        error_model="numpy",
-        forceinline=True,
-        no_cpython_wrapper=True,
-        no_cfunc_wrapper=True,
-    )
+    return _njit(function, _nrt=False, forceinline=True, no_cpython_wrapper=True)
 
 
-def entry_point(function: Callable[..., Any], signature: Any) -> Callable[..., Any]:
+def entry_point(function: Callable[..., Any], signature: Any, variant: int = 0) -> Any:
     """Load or compile a function for Python to call. The call checks no types, to save time."""
-    dispatcher = numba.njit(
-        function, cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True
-    )
+    # Numba names cache files after the function, and notices changes only to its own file, not
+    # to the functions that it calls. Variants under one name could also overwrite each other.
+    function.__qualname__ = f"{function.__name__}{variant}_{_source_digest()}"
+    dispatcher = _njit(function, nogil=True)
+    with suppress(RuntimeError):  # no writable folder
+        dispatcher.enable_caching()
     with event.install_listener("numba:compile", _CompileNotice()):
         return dispatcher.compile(signature)
 
 
 @cache
-def source_digest() -> str:
-    """For entry points to close over.
-
-    Numba's cache notices changes to an entry point's own file and closure, but not to the
-    functions that it calls, and would otherwise serve stale code after an update.
-    """
+def _source_digest() -> str:
     sources = sorted(Path(__file__).parent.glob("*.py"))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
 
 
 class _CompileNotice(event.Listener):

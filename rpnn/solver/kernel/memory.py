@@ -95,7 +95,7 @@ class _StructModel(models.PrimitiveModel):
 class _Fields(AttributeTemplate):
     key = StructPointer
 
-    def generic_resolve(self, owner: StructPointer, name: str) -> types.Type:
+    def generic_resolve(self, owner: StructPointer, name: str) -> Any:  # type: ignore[override]
         return types.intp if name == "width" else owner.field_type(name)
 
 
