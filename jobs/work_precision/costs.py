@@ -21,12 +21,9 @@ from scipy.integrate import solve_ivp
 from jobs.work_precision.markdown import ABSENT, figure, milliseconds, table
 from jobs.work_precision.timing import best_times, time_once
 from rpnn.problems import Problem, load_problem
-from rpnn.sweep.grid import Grid
-from rpnn.sweep.reference import reference_for
 from rpnn.sweep.solvers.equations import Equations
 from rpnn.sweep.solvers.scipy_solvers import jacobian_arguments
 from rpnn.sweep.threads import one_thread
-from rpnn.sweep.trials import Case
 
 DENSE_POINTS, NEW_SEEDS, UNKNOWNS = 1_000_000, 200, (200, 2000, 20_000)
 _TOLERANCE = 1e-6
@@ -86,19 +83,20 @@ def scaling() -> list[str]:
     rows = []
     for unknowns in UNKNOWNS:
         problem = load_problem("brusselator_1d", {"n": unknowns // 2})
-        reference = reference_for(Case(problem, Grid(11)))
-        times = reference.case.grid.times(problem.t_span)
+        times = np.linspace(*problem.t_span, 11)
+        expected = _solve(problem, "LSODA", 1e-11, t_eval=times).y
         for solver in ("RPNN", "Radau"):
             with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
                 seconds, memory, states = fresh.submit(
                     _large_solve, problem, solver, times
                 ).result()
-            error = (np.abs(states - reference(times)).max(axis=1) / reference.scale).max()
+            error = (np.abs(states - expected).max(axis=1) / np.abs(expected).max(axis=1)).max()
             megabytes = ABSENT if memory is None else figure(memory / 1e6)
             rows.append([solver, f"{unknowns:,}", milliseconds(seconds), megabytes, f"{error:.1e}"])
     return [
         f"The Brusselator at rtol = atol = {_TOLERANCE:g}, with the same sparse Jacobian. "
-        "Memory is the rise of a fresh process's peak during the solve, measured on Linux only.",
+        "Memory is the rise of a fresh process's peak during the solve, measured on Linux only. "
+        "The error is against LSODA at 1e-11.",
         table(["Solver", "Unknowns", "Milliseconds", "MB", "Error"], rows),
     ]
 
@@ -126,8 +124,8 @@ def _peak_memory() -> int:
     return 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
 
 
-def _solve(problem: Problem, solver: str, **options: Any) -> Any:
-    options |= {"rtol": _TOLERANCE, "atol": _TOLERANCE * (problem.rtol_to_atol or 1.0)}
+def _solve(problem: Problem, solver: str, rtol: float = _TOLERANCE, **options: Any) -> Any:
+    options |= {"rtol": rtol, "atol": rtol * (problem.rtol_to_atol or 1.0)}
     if solver == "RPNN":
         solution = problem.solve(**options)
     else:

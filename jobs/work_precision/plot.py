@@ -30,6 +30,7 @@ def save_plot(results: Results, path: Path) -> None:
             )
         log_axis(ax.xaxis)
         log_axis(ax.yaxis)
+        ax.yaxis.set_major_formatter("{x:g}")
         ax.set(title=problem, xlim=(30 * max(TARGETS), min(TARGETS) / 30), xticks=TARGETS)
     axes[-1].axis("off")
     axes[-1].legend(lines.values(), lines.keys(), loc="center")

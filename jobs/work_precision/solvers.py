@@ -81,7 +81,7 @@ def _diffsol(problem: Problem, times: Floats) -> Variants:
     import pydiffsol as ds
 
     code, parameters = Translator(problem).diffsl(), np.empty(0)
-    # Not KLU: in pydiffsol 0.6.2's Linux wheel it corrupts the stack.
+    # Not KLU: in pydiffsol 0.6.2's Linux wheel it crashes, on HIRES and on the Brusselator.
     matrices = {"nalgebra": ds.nalgebra_dense}
     if len(problem.y0) >= _SPARSE_FROM_STATES:
         matrices = {"faer sparse": ds.faer_sparse, "faer dense": ds.faer_dense} | matrices
@@ -100,7 +100,7 @@ def _diffsol(problem: Problem, times: Floats) -> Variants:
     odes = {}
     for name, matrix in matrices.items():
         odes[name] = ds.Ode(code, matrix_type=matrix, linear_solver=ds.lu)
-        # The defaults count failures over the whole solve, and give up on long or tight ones.
+        # So that it gives up as late as its options allow.
         odes[name].options.min_timestep = 1e-30
         odes[name].options.max_error_test_failures = 1000
     return {

@@ -101,7 +101,9 @@ class Node:
             )
         count = self._child("count").integer(2, MAX_RANGE_COUNT)
         # Rounded, so that 1000 in a range is the same trial as 1000 in a list, on any machine.
-        inner = [float(f"{v:.{_RANGE_DIGITS}g}") for v in np.geomspace(*ends, count)[1:-1]]
+        inner = [
+            float(f"{v:.{_RANGE_DIGITS}g}") for v in np.geomspace(ends[0], ends[1], count)[1:-1]
+        ]
         values = [ends[0], *inner, ends[1]]
         if len(set(values)) < count:
             raise self.error(f"its values do not differ in {_RANGE_DIGITS} digits; list them")

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from unicodedata import category
 
 from rpnn.errors import InputError
 from rpnn.problems import Problem, load_problem
@@ -123,7 +124,7 @@ def _require_within_limits(root: Node, entries: list[_ProblemEntry]) -> None:
 
 def _name(node: Node) -> str:
     name = str(node.value) if type(node.value) is int else node.text()
-    if len(name) > MAX_NAME_LENGTH or not name.isprintable():
+    if len(name) > MAX_NAME_LENGTH or any(category(letter) == "Cc" for letter in name):
         raise node.expected(f"one line of at most {MAX_NAME_LENGTH} characters")
     return name
 

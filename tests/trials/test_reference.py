@@ -116,6 +116,12 @@ def test_an_exact_solution_is_used_and_must_fit_the_initial_values(case_of, refe
     assert "does not start at its initial values" in wrong.origin
 
 
+@pytest.mark.parametrize(("rate", "available"), [(2, True), (2.01, False)])
+def test_an_exact_solution_must_fit_the_equations(case_of, reference_of, rate, available):
+    text = f"t_span: [0, 9]\nstates: {{y: 1}}\nequations: {{y: -{rate}*y}}\nexact: {{y: exp(-2*t)}}"
+    assert reference_of(case_of(text)).available == available
+
+
 def test_the_stiffness_of_a_dae_leaves_out_its_constraints(case_of, reference_of):
     assert reference_of(case_of(KNOWN["inconsistent DAE"][0])).stiffness_ratio == pytest.approx(3)
 

@@ -11,6 +11,7 @@ from scipy.interpolate import PPoly
 
 from rpnn.problems import Problem
 from rpnn.solver.arrays import Floats
+from rpnn.sweep.reference.exact import require_solution
 from rpnn.sweep.reference.radau import Unfinished, radau_iia
 from rpnn.sweep.reference.solution import Reference
 from rpnn.sweep.reference.stiffness import stiffness_ratio
@@ -31,9 +32,8 @@ _CHECK_POINTS = 1001
 def compute_reference(case: Case) -> Reference:
     with one_thread(), warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
         try:
-            return (
-                _computed(case) if case.problem.exact is None else _exact(case, case.problem.exact)
-            )
+            exact = case.problem.exact
+            return _computed(case) if exact is None else _exact(case, exact)
         except Exception as error:  # a problem written in Python may raise anything
             return Reference(case, f"no reference solution: {str(error) or type(error).__name__}")
 
@@ -41,9 +41,7 @@ def compute_reference(case: Case) -> Reference:
 def _exact(case: Case, exact: Curve) -> Reference:
     problem = case.problem
     scale = _scale(case, exact)
-    start = exact(np.array(problem.t_span[:1]))[:, 0]
-    if np.any(np.abs(start - Equations.of(problem).consistent_start()[0]) > 1e-9 * scale):
-        raise ValueError("the problem's exact solution does not start at its initial values")
+    require_solution(Equations.of(problem), exact, scale)
     stiffness = stiffness_ratio(problem, exact, case.grid.sample(problem.t_span, _CHECK_POINTS))
     return Reference(case, "exact", None, scale, ROUNDING, stiffness)
 
@@ -93,10 +91,8 @@ def _second_method(
     problem: Problem, times: Floats, tightest: float, floor: Floats, max_steps: int
 ) -> tuple[str, Floats, Floats]:
     """A solver's name and its states at the two tightest tolerances at which it finishes."""
-    setups: dict[str, Setup] = (
-        {"CVODE": cvode, "IDA": ida} if problem.mass is None else {"IDA": ida}
-    )
-    for name, setup in setups.items():
+    methods: list[tuple[str, Setup]] = [("CVODE", cvode), ("IDA", ida)]
+    for name, setup in methods if problem.mass is None else methods[1:]:
         found: list[Floats] = []
         for rtol in reversed(_TOLERANCES[_TOLERANCES.index(tightest) :]):
             try:

@@ -22,7 +22,8 @@ SPARSE_UP_TO_DENSITY = 0.2
 _NEWTON_ITERATIONS = 50
 # Rounding can put an input's jump a few ulps to either side of its breakpoint.
 _MARGIN_ULPS = 8
-_STALL_CALLS, _STALL_ULPS = 20_000, 100
+# So many calls in a row, at times that differ by less than this share, are a stall.
+_STALL_CALLS, _STALL_SHARE = 20_000, 2e-14
 
 
 class Stalled(RuntimeError):
@@ -114,15 +115,14 @@ def count_constraints(mass: Any) -> int:
 
 def stopping_stalls(fun: Function) -> Function:
     """LSODA and SUNDIALS take steps too short to change t, for ever if the solution blows up."""
-    calls, last_time = 0, np.inf
+    calls, anchor = 0, 0.0
 
     def watched(t: float, y: Floats) -> Floats:
-        nonlocal calls, last_time
-        calls += 1
-        if calls % _STALL_CALLS == 0:
-            if not abs(t - last_time) > _STALL_ULPS * np.spacing(abs(t)):
-                raise Stalled(f"at t = {t:.6g}: the steps no longer advance t")
-            last_time = t
+        nonlocal calls, anchor
+        if abs(t - anchor) > _STALL_SHARE * abs(t):
+            calls, anchor = 0, t
+        elif (calls := calls + 1) > _STALL_CALLS:
+            raise Stalled(f"at t = {t:.6g}: the steps no longer advance t")
         return fun(t, y)
 
     return watched

@@ -127,7 +127,7 @@ class SteppedCurve:
             return self._sample(t).T
         middle, half = (self._left + self._right) / 2, (self._right - self._left) / 2
         samples = self._sample(np.r_[self._left, middle + half * _NODES[1:-1], self._right])
-        return chebyshev.chebval((t - middle) / half, _TO_COEFFICIENTS @ samples)
+        return np.asarray(chebyshev.chebval((t - middle) / half, _TO_COEFFICIENTS @ samples), float)
 
     def _sample(self, t: Floats) -> Floats:
         samples = np.array([self._step(time, "normal").y for time in t])
