@@ -9,13 +9,11 @@ from rpnn.study.labels import number, tolerance_label
 from rpnn.study.sensitivity import MIN_SEEDS
 from rpnn.study.summary import ENOUGH_SEEDS, least_robust
 
-_MOST_SENTENCES = 8
-
 
 def findings(analysis: Analysis) -> dict[str, list[str]]:
     """Plain sentences, under the question that they answer."""
     answers = {
-        "Can the answers be trusted?": _reliability(analysis.summary, analysis.miss_factor),
+        "Can the answers be trusted?": _reliability(analysis.summary) + _caveats(analysis),
         "How much does the seed matter?": _spread(analysis.summary),
         "What drives the error?": _variance(analysis.variance_shares) + _drivers(analysis),
         "How does RPNN compare at equal tolerance?": _rivals(analysis.win_rates),
@@ -35,73 +33,92 @@ def counted(count: int, noun: str, plural: str | None = None) -> str:
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 
+def factor(decades: float) -> str:
+    return number(10 ** min(decades, 300), 3 if decades < 0.1 else 2)
+
+
 def _place(row: pd.Series) -> str:
-    return f"{row['case']} at {tolerance_label(row['rtol'], row['atol'])}"
-
-
-def _by_method(rows: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
-    """Group by method, or by solver where there would be too many sentences to read."""
-    key = "method" if rows["method"].nunique() <= _MOST_SENTENCES else "solver"
-    return list(rows.sort_values("solver", kind="stable").groupby(key, sort=False))
+    return f"{row['method']} on {row['case']} at {tolerance_label(row['rtol'], row['atol'])}"
 
 
 def _troubles(rows: pd.DataFrame) -> str:
-    kinds = {"failures": "failure", "timeouts": "timeout", "misses": "silent miss"}
-    plurals = {"misses": "silent misses"}
-    totals = rows[list(kinds)].sum()
-    return ", ".join(counted(totals[k], kinds[k], plurals.get(k)) for k in kinds if totals[k])
+    failures, timeouts, misses, warned = rows[["failures", "timeouts", "misses", "warned"]].sum()
+    warnings = f" ({warned:,} with a warning)" if warned else ""
+    kinds = [
+        (failures, counted(failures, "failure")),
+        (timeouts, counted(timeouts, "timeout")),
+        (misses, counted(misses, "silent miss", "silent misses") + warnings),
+    ]
+    return ", ".join(text for count, text in kinds if count) or "no failure, timeout or silent miss"
 
 
-def _reliability(summary: pd.DataFrame, miss_factor: float) -> list[str]:
+def _where(rows: pd.DataFrame) -> str:
+    """The one case or method that has all the trouble, if there are others that have none."""
+    troubled = rows[rows["unreliable"] > 0]
+    return "".join(
+        f", all {word} {troubled[column].iloc[0]}"
+        for column, word in (("method", "with"), ("case", "on"))
+        if troubled[column].nunique() == 1 < rows[column].nunique()
+    )
+
+
+def _reliability(summary: pd.DataFrame) -> list[str]:
     seeded, classical = summary[summary["random"]], summary[~summary["random"]]
-    sentences, clean = [], []
-    for name, rows in [*_by_method(seeded), *classical.groupby("solver")]:
-        if troubles := _troubles(rows):
-            sentences.append(f"{name}: {troubles} in {counted(rows['trials'].sum(), 'trial')}.")
-        else:
-            clean.append(f"{name} ({counted(rows['trials'].sum(), 'trial')})")
-    if clean:
-        sentences.insert(0, f"No failure, timeout or silent miss was seen for {', '.join(clean)}.")
+    groups = [*seeded.groupby("solver"), ("Reference solvers", classical)]
+    sentences = [
+        f"{name}: {_troubles(rows)} in {counted(rows['trials'].sum(), 'trial')}{_where(rows)}."
+        for name, rows in groups
+        if not rows.empty
+    ]
     if seeded["unreliable"].any():
         worst = least_robust(seeded).iloc[0]
         sentences.append(
-            f"Least robust: {worst['method']} on {_place(worst)}, unreliable for "
+            f"Least robust: {_place(worst)}, unreliable for "
             f"{worst['unreliable']:,} of {counted(worst['trials'], 'seed')} (95% interval "
             f"{percent(worst['unreliable_rate_low'])} to {percent(worst['unreliable_rate_high'])})."
             f" Its worst seed is {worst['worst_seed']}, trial {worst['worst_trial_id']}."
         )
-    if unjudged := summary["unjudged"].sum():
+    return sentences
+
+
+def _caveats(analysis: Analysis) -> list[str]:
+    trials, bound = analysis.trials, analysis.miss_factor
+    sentences = [f"A silent miss reports success with an error beyond {bound:g} tolerances."]
+    swamped = trials[(trials["error"] > 1) & (trials["error_in_tolerances"] <= bound)]
+    if not swamped.empty:
+        worst = swamped.sort_values("error").iloc[-1]
+        sentences.append(
+            f"In {counted(len(swamped), 'trial')} within that bound, a state's error exceeds the "
+            f"state itself, because the tolerance is loose for its size. The worst is "
+            f"{worst['solver']} on {worst['problem']}, trial {worst['trial_id']}."
+        )
+    if unjudged := analysis.summary["unjudged"].sum():
         sentences.append(
             f"{counted(unjudged, 'success', 'successes')} could not be checked: the reference "
             "solution is missing or too coarse for the tolerance."
         )
-    definition = f"A silent miss reports success with an error beyond {miss_factor:g} tolerances."
-    return [*sentences, definition]
+    return sentences
 
 
 def _spread(summary: pd.DataFrame) -> list[str]:
     sentences = []
-    for name, rows in _by_method(summary[summary["random"]]):
+    for name, rows in summary[summary["random"]].groupby("solver"):
         known = rows.dropna(subset="spread_decades")
         if known.empty:
             sentences.append(f"{name}: unknown, for want of two seeds with a resolved error.")
             continue
         widest = known.loc[known["spread_decades"].idxmax()]
-        factor = f"a factor of {_factor(known['spread_decades'].median())}"
-        sentence = f"{name}: the middle 90% of errors span {factor}"
+        typical = factor(known["spread_decades"].median())
+        sentence = f"{name}: the middle 90% of a configuration's errors span a factor of {typical}"
         if len(known) > 1:
             sentence += (
-                f" in the median configuration, and {_factor(widest['spread_decades'])} in the "
-                f"widest ({_place(widest)})"
+                f" in the median, and {factor(widest['spread_decades'])} at the widest "
+                f"({_place(widest)})"
             )
         if len(known) < len(rows):
             sentence += f"; {len(rows) - len(known):,} of {len(rows):,} have no measurable spread"
         sentences.append(f"{sentence}.")
     return sentences
-
-
-def _factor(decades: float) -> str:
-    return number(10 ** min(decades, 300), 3 if decades < 0.1 else 2)
 
 
 def _variance(shares: pd.DataFrame) -> list[str]:
@@ -113,7 +130,7 @@ def _variance(shares: pd.DataFrame) -> list[str]:
         if axes.max() > 0.001:
             sentence += f" within a problem; the axis that explains most is {axes.idxmax()}"
         if left_out := rows["left_out"].sum():
-            sentence += f" ({counted(left_out, 'trial')} without an error left out)"
+            sentence += f" ({counted(left_out, 'failed or unresolved trial')} left out)"
         sentences.append(f"{sentence}.")
     return sentences
 
@@ -128,7 +145,7 @@ def _drivers(analysis: Analysis) -> list[str]:
     if not tests["significant"].any():
         return [f"No correlation of the error with the drawn basis survives {correction}."]
     sentences = []
-    for name, rows in _by_method(tests):
+    for name, rows in tests.groupby("solver"):
         found = rows[rows["significant"]].reset_index()
         if found.empty:
             continue
@@ -136,10 +153,10 @@ def _drivers(analysis: Analysis) -> list[str]:
         sentences.append(
             f"{name}: the error follows the drawn basis in {found['config_id'].nunique():,} of "
             f"{counted(rows['config_id'].nunique(), 'configuration')}, most strongly "
-            f"{top['feature']} on {_place(top)} (rank correlation {top['rho']:+.2f}, interval "
+            f"{top['feature']} for {_place(top)} (rank correlation {top['rho']:+.2f}, interval "
             f"{top['rho_low']:+.2f} to {top['rho_high']:+.2f})."
         )
-    sentences.append(f"These survive {correction}; no other method has one that does.")
+    sentences.append(f"Only correlations that survive {correction} are counted.")
     if (tests["significant"] & (tests["solver"] == "rpnn")).any():
         sentences[-1] += (
             " The fast scheme gives a seed the same basis on every problem, so its "
@@ -150,22 +167,19 @@ def _drivers(analysis: Analysis) -> list[str]:
 
 def _rivals(wins: pd.DataFrame) -> list[str]:
     sentences = []
-    for name, rows in _by_method(wins):
-        most = rows[["more_accurate", "faster"]] > 0.5
-        most = most.assign(count=1, tied=rows["undecided"] >= rows["trials"] / 2)
-        tallies = most.groupby(rows["rival"]).sum().head(_MOST_SENTENCES)
-        accuracy, speed = (
-            ", ".join(
-                f"{rival} in {tally[contest]:,} of {tally['count']:,}"
-                for rival, tally in tallies.iterrows()
-            )
-            for contest in ("more_accurate", "faster")
+    for name, rows in wins.groupby("solver"):
+        accurate, fast = (rows[["more_accurate", "faster"]] > 0.5).sum()
+        sentence = (
+            f"{name}: of {counted(len(rows), 'comparison')} with a reference solver, most seeds "
+            f"are more accurate in {accurate:,} and faster in {fast:,}"
         )
-        tied = tallies["tied"].sum()
+        if tied := (rows["undecided"] >= rows["trials"] / 2).sum():
+            sentence += f"; in {tied:,} both errors are too small to rank"
+        sentences.append(f"{sentence}.")
+    if (wins["solver"] == "rpnn").any():
         sentences.append(
-            f"{name}: most seeds are more accurate than {accuracy} configurations"
-            + (f" ({counted(tied, 'comparison')} too close to the reference to rank)" * bool(tied))
-            + f", and faster than {speed}."
+            "Times include a call through Python for each evaluation by a reference solver, "
+            "which the fast scheme avoids on compiled problems."
         )
     return sentences
 

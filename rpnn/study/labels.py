@@ -3,6 +3,7 @@
 import json
 from collections import defaultdict
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -59,24 +60,25 @@ def _setting(value: Any) -> str:
 
 
 def _cases(rows: pd.DataFrame) -> pd.DataFrame:
-    problems = rows["problem"].tolist()
-    varied = varying_settings(problems, rows["parameters"].tolist())
-    axes = [
-        _stiffness_axis(parameters, ratio)
-        for parameters, ratio in zip(varied, rows["stiffness_ratio"].tolist(), strict=True)
-    ]
-    cases = pd.DataFrame(axes, columns=["stiffness_name", "stiffness"])
-    cases["case_id"] = rows["case_id"].to_numpy()
-    cases["case"] = _distinct(list(map(method_label, problems, varied)))
-    return cases
+    cases = _named_cases(tuple(rows["problem"].tolist()), tuple(rows["parameters"].tolist()))
+    rows = rows.reset_index()
+    stiffness = cases["stiffness"].fillna(rows["stiffness_ratio"])
+    return cases.assign(case_id=rows["case_id"], stiffness=stiffness)
 
 
-def _stiffness_axis(parameters: dict[str, Any], ratio: float) -> tuple[str, float]:
+@lru_cache(maxsize=1)  # every statistic of a report asks, and 100,000 cases take seconds
+def _named_cases(problems: tuple[str, ...], parameters: tuple[str, ...]) -> pd.DataFrame:
+    varied = varying_settings(problems, parameters)
+    cases = pd.DataFrame(map(_stiffness_axis, varied), columns=["stiffness_name", "stiffness"])
+    return cases.assign(case=_distinct(list(map(method_label, problems, varied))))
+
+
+def _stiffness_axis(parameters: dict[str, Any]) -> tuple[str, float]:
     if len(parameters) == 1:
         [(name, value)] = parameters.items()
         if isinstance(value, int | float):
             return (f"|{name}|" if value < 0 else name), float(abs(value))
-    return "stiffness ratio", ratio
+    return "stiffness ratio", np.nan
 
 
 def _methods(rows: pd.DataFrame) -> pd.DataFrame:

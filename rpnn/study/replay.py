@@ -71,7 +71,8 @@ def replay(trial: StoredTrial, *, max_steps: int | None = None) -> Replay:
         try:
             attempt = prepare(configuration, **limit)(trial.seed)
         except Exception as error:
-            raise SweepError(f"the solver raised {type(error).__name__}: {error}") from error
+            raised = f"{type(error).__name__}: {error}"
+            raise SweepError(f"there is no solution to plot; the solver raised {raised}") from error
         if not attempt.success:
             return Replay(trial, attempt, reference, "failed", attempt.message, None)
         try:

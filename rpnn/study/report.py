@@ -15,7 +15,7 @@ from rpnn.study import plots
 from rpnn.study.analysis import Analysis
 from rpnn.study.export import write_csv
 from rpnn.study.findings import findings
-from rpnn.study.tables import tables
+from rpnn.study.tables import scorecard, tables
 from rpnn.study.trials import MISS_FACTOR
 from rpnn.sweep.store import Store, load_results
 
@@ -48,6 +48,7 @@ def write_report(
         analysis = Analysis.of(trials, miss_factor)
         content = {
             "findings": findings(analysis),
+            "scorecard": scorecard(analysis),
             "figures": _save_figures(plots.figures_of(analysis), folder / "plots"),
             "tables": tables(analysis),
         }

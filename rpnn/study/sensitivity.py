@@ -59,14 +59,14 @@ def variance_shares(trials: pd.DataFrame) -> pd.DataFrame:
 
     The shares `stiffness` (the problem's parameters), `tolerance`, `hyperparameters`, their
     `interactions` and `seed` sum to one. `seed` is the variance within configurations, and NaN
-    with one seed. Trials with no finite, positive error are counted in `left_out`.
+    with one seed. Failures and unresolved errors are counted in `left_out`.
     """
     table = configurations(trials)
     keys = ["problem", "solver"]
     factors = [column for columns in FACTORS.values() for column in columns]
     rows = judge(trials, table).join(table[[*keys, *factors, "random"]], on="config")
     rows = rows[rows["random"]]
-    usable = rows["error"].between(0, np.inf, inclusive="neither")
+    usable = rows["error"].between(0, np.inf, inclusive="neither") & ~rows["unresolved"]
     rest = np.log10(rows["error"].where(usable))
 
     def mean(values: pd.Series, columns: list[str]) -> pd.Series:

@@ -10,6 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 from numpy.typing import ArrayLike
 
@@ -44,7 +45,8 @@ _SETTINGS: dict[Any, Any] = {
     "grid.color": "#e8e8e8",
     "legend.frameon": False,
     "lines.linewidth": 1.3,
-    "lines.markersize": 4,
+    "lines.markersize": 5,
+    "lines.markeredgewidth": 0.8,
     "figure.dpi": 110,
 }
 
@@ -111,8 +113,18 @@ def power_of_ten(value: float) -> str:
 
 def short(name: str, limit: int = 36) -> str:
     """A user's name on one line that fits a panel. Its end, which holds the values, is kept."""
-    name = "".join(letter if letter.isprintable() else " " for letter in name)
+    name = "".join(letter if _drawable(letter) else ascii(letter)[1:-1] for letter in name)
     return name if len(name) <= limit else f"{name[: limit // 2 - 1]}…{name[-(limit // 2) :]}"
+
+
+def _drawable(letter: str) -> bool:
+    """Letters that the fonts lack would all look like one empty box."""
+    fonts = (
+        get_font(findfont(FontProperties(family=[name]))) for name in mpl.rcParams["font.family"]
+    )
+    return letter.isprintable() and (
+        letter.isascii() or any(font.get_char_index(ord(letter)) for font in fonts)
+    )
 
 
 class _Decades(LogLocator):

@@ -62,7 +62,8 @@ def _rates(judged: pd.DataFrame, count: int) -> Columns:
         return np.bincount(judged["config"][judged[verdict]], minlength=count)
 
     trials = np.bincount(judged["config"], minlength=count)
-    columns = {"trials": trials} | {name: total(name) for name in ("ok", "unresolved", "unjudged")}
+    columns = {"trials": trials}
+    columns |= {name: total(name) for name in ("ok", "unresolved", "unjudged", "warned")}
     plurals = {"failure": "failures", "timeout": "timeouts", "miss": "misses"}
     for verdict in (*plurals, "unreliable"):
         events = columns[plurals.get(verdict, verdict)] = total(verdict)

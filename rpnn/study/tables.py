@@ -2,18 +2,20 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from rpnn.study.analysis import Analysis
-from rpnn.study.findings import percent
+from rpnn.study.findings import factor, percent
 from rpnn.study.labels import number, tolerance_label
 from rpnn.study.summary import least_robust
 
 MOST_ROWS = 200
-_LONGEST_TEXT = 300
+_MOST_RIVALS = 6
+_LONGEST_TEXT = 400
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,33 @@ def tables(analysis: Analysis) -> list[Table]:
         _correlations(analysis.correlations),
     ]
     return [table for table in found if table.rows]
+
+
+def scorecard(analysis: Analysis) -> Table:
+    """One row a method. Its counts have no intervals, since configurations share their seeds."""
+    methods = analysis.summary.groupby(["solver", "method"], sort=False, as_index=False).agg(
+        **{count: (count, "sum") for count in ("trials", "failures", "timeouts", "misses")},
+        typical=("spread_decades", "median"),
+        widest=("spread_decades", "max"),
+        random=("random", "first"),
+    )
+    methods = methods.sort_values(["random", "solver"], ascending=[False, True], kind="stable")
+    columns: dict[str, Column] = {
+        "Method": lambda row: Cell(_cut(row["method"])),
+        "Trials": _count("trials"),
+        "Failed": _count("failures"),
+        "Timed out": _count("timeouts"),
+        "Silent misses": _count("misses"),
+        "Median spread": _estimate("typical", lambda decades: f"×{factor(decades)}"),
+        "Widest spread": _estimate("widest", lambda decades: f"×{factor(decades)}"),
+    }
+    for rival, duels in islice(analysis.win_rates.groupby("rival"), _MOST_RIVALS):
+        columns[f"More accurate than {_cut(rival)}"] = _tally(duels)
+    note = (
+        "Spread is the 95% over the 5% quantile of a configuration's errors. More accurate counts "
+        "the configurations in which most seeds are."
+    )
+    return _table("By method", note, methods, columns)
 
 
 def _configurations(summary: pd.DataFrame) -> Table:
@@ -86,7 +115,7 @@ def _causes(analysis: Analysis) -> Table:
         {
             "Solver": lambda row: Cell(row["solver"]),
             "Cause": lambda row: Cell(_cut(row["cause"]), row["status"]),
-            "Trials": lambda row: Cell(f"{row['trials']:,}"),
+            "Trials": _count("trials"),
             "An example": lambda row: Cell(_cut(row["message"]), row["trial_id"]),
         },
     )
@@ -137,6 +166,16 @@ def _case(row: Any) -> Cell:
 
 def _method(row: Any) -> Cell:
     return Cell(row["solver"], _cut(row["method"].removeprefix(row["solver"])))
+
+
+def _count(column: str) -> Column:
+    return lambda row: Cell(f"{row[column]:,}")
+
+
+def _tally(duels: pd.DataFrame) -> Column:
+    won = (duels["more_accurate"] > 0.5).groupby(duels["method"]).agg(["sum", "size"])
+    texts = {method: f"{wins:,} of {count:,}" for method, wins, count in won.itertuples()}
+    return lambda row: Cell(texts.get(row["method"], "–"))
 
 
 def _worst(row: Any) -> Cell:

@@ -72,6 +72,7 @@ def judge(
             "failure": ~ok & ~timeout,
             "timeout": timeout,
             "miss": miss,
+            "warned": miss & (trials["message"].fillna("") != "").to_numpy(bool),
             "unreliable": ~ok | miss,
             "unresolved": unresolved,
             "unjudged": unresolved & ~within,

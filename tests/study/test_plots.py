@@ -53,6 +53,12 @@ def test_degenerate_sweeps_are_drawn_without_warnings(columns):
     assert all(map(rendered_texts, figures.values()))
 
 
+@pytest.mark.filterwarnings("error")
+def test_letters_that_cannot_be_drawn_are_spelled_out():
+    figure = plots.failure_map(summarize(configuration(1e-7, problem="μ反\x1b")))
+    assert r"μ\u53cd\x1b" in rendered_texts(figure)
+
+
 def test_figures_with_nothing_to_show_are_left_out():
     figures = plots.standard_figures(configuration(1e-7, solver="radau"))
     assert set(figures) == {"failure_map", "work_precision"}
@@ -103,8 +109,12 @@ def test_profiles_weigh_tasks_equally_and_never_reach_failures():
         configuration([1e-7] * 9 + [np.nan], mu=1.0, time_s=1.0),
         configuration([1e-7], mu=2.0, time_s=4.0),
         *(configuration(1e-7, solver="bdf", mu=mu, time_s=2.0) for mu in (1.0, 2.0, 3.0)),
+        configuration(1e-7, solver="ida", mu=3.0, time_s=0.1),
     )
-    ax = plots.performance_profiles(trials).axes[0]
+    figure = plots.performance_profiles(trials)
+    assert "Over 2 of 3 pairs" in figure.get_suptitle()
+    assert [text.get_text() for text in figure.legends[0].texts] == ["rpnn", "bdf"]
+    ax = figure.axes[0]
     assert curve(ax, "rpnn").get_ydata()[[0, -1]] == pytest.approx([0.45, 0.95])
     assert curve(ax, "bdf").get_ydata()[[0, -1]] == pytest.approx([0.5, 1])
 

@@ -102,11 +102,12 @@ def test_planted_variance_is_recovered():
     assert row["std_decades"] == pytest.approx(4)
 
 
-def test_shares_of_a_grid_with_gaps_add_up_and_failures_are_counted():
+def test_shares_of_a_grid_with_gaps_add_up_and_count_what_they_leave_out():
     trials = planted_grid().iloc[15:].copy()
     trials.loc[trials.index[::7], ["status", "error"]] = ["failed", np.nan]
+    trials.loc[trials.index[1], "unresolved"] = True
     row = variance_shares(trials).iloc[0]
-    assert (row["used"], row["left_out"]) == (55, 10)
+    assert (row["used"], row["left_out"]) == (54, 11)
     assert row[list(SOURCES)].sum() == pytest.approx(1)
     assert (row[list(SOURCES)] >= 0).all()
 

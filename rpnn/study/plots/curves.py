@@ -18,7 +18,7 @@ _MOST_POINTS = 200
 _MOST_MARKERS = 25
 _BANDS = "Lines are medians over seeds; bands run from the 5% to the 95% quantile."
 _HOLLOW = "Hollow: not above the reference's uncertainty."
-_FAILED = "On the top edge: most seeds gave no answer."
+_FAILED = "The top edge stands for seeds that gave no answer."
 
 
 @styled
@@ -36,11 +36,11 @@ def work_precision(summary: pd.DataFrame, *, cost: str = "time") -> Figure | Non
         answered = rows[np.isfinite(rows["error_median"])]
         _draw_curves(ax, answered, f"{cost}_median", "error", styles)
         missing = len(rows) - len(answered)
-        ax.set_title(short(case) + (f"\n({missing} without a median error)" if missing else ""))
+        ax.set_title(short(case) + (f"\n({missing} failed or unmeasured)" if missing else ""))
     figure.supxlabel(COSTS[cost])
     figure.supylabel("error")
     add_legend(figure, styles)
-    add_caption(figure, "One point a tolerance.", _BANDS, _HOLLOW, *shown.notes)
+    add_caption(figure, "One point a tolerance.", _BANDS, _HOLLOW, _FAILED, *shown.notes)
     return figure
 
 
@@ -133,5 +133,5 @@ def _draw_curves(
         ax.plot(at, median, markevery=every, clip_on=False, zorder=layer, **style)
         hollow = (points["error_median"] <= points["reference_uncertainty"]).to_numpy()
         if quantity == "error" and hollow.any():
-            marks = style | {"linestyle": "none", "markerfacecolor": "white", "zorder": layer}
+            marks: dict = style | {"linestyle": "none", "markerfacecolor": "white", "zorder": layer}
             ax.plot(at[hollow], median[hollow], **marks)

@@ -8,13 +8,13 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from rpnn.study.labels import number
-from rpnn.study.plots.selection import Selection, add_caption, in_method_order
+from rpnn.study.plots.selection import Selection, add_caption, in_method_order, label_rows
 from rpnn.study.style import panels, short, styled
 
 _MOST_ROWS, _MOST_COLUMNS = 30, 8
 # The jump from the colour of none makes one bad seed in a thousand visible.
-_RATES = LinearSegmentedColormap.from_list("rates", ["#FDD98A", "#E8710A", "#5A1200"])
-_RATES = _RATES.with_extremes(under="#E6EEF3", bad="white")
+_SHADES = LinearSegmentedColormap.from_list("rates", ["#FDD98A", "#E8710A", "#5A1200"])
+_RATES = _SHADES.with_extremes(under="#E6EEF3", bad="white")
 
 
 @styled
@@ -22,24 +22,23 @@ def failure_map(summary: pd.DataFrame) -> Figure:
     """The unreliable rate by case, in order of stiffness, and tolerance; one panel a method."""
     shown = Selection(summary).few_methods()
     rows = shown.rows
-    row, cases = _bins(*pd.factorize(rows["case"]), _MOST_ROWS)
+    codes, names = pd.factorize(rows["case"])
+    row, cases = _bins(codes, names, _MOST_ROWS)
     codes, rtols = pd.factorize(-rows["rtol"], sort=True)
     column, tolerances = _bins(codes, -rtols, _MOST_COLUMNS)
     cells = rows.assign(row=row, column=column).groupby(["method", "row", "column"])
     worst = cells["unreliable_rate"].max()
 
     methods = in_method_order(rows)["method"]
-    size = (max(1.3, 0.38 * len(tolerances)), 0.21 * len(cases) + 0.75)
-    figure, axes = panels(len(methods), columns=int(9.5 / size[0]), size=size, sharey=True)
+    size = (max(1.25, 0.38 * len(tolerances)), 0.21 * len(cases) + 0.75)
+    figure, axes = panels(len(methods), columns=int(12 / size[0]), size=size, sharey=True)
     for ax, method in zip(axes, methods, strict=True):
         rates = worst[method].unstack().reindex(range(len(cases)), columns=range(len(tolerances)))
         _draw_rates(ax, rates.to_numpy())
         ax.set_xticks(range(len(tolerances)), [number(t, 2) for t in tolerances], fontsize=7.5)
         ax.set_title(short(method).replace(" ", "\n", 1), fontsize=9)
-    labels = [short(case) for case in cases]
-    axes[0].set_yticks(range(len(cases)), labels)
-    axes[0].set_ylim(len(cases) - 0.5, -0.5)
-    figure.set_figwidth(figure.get_figwidth() + 0.7 + 0.065 * max(map(len, labels)))
+    label_rows(figure, axes, [short(case) for case in cases])
+    figure.set_figwidth(figure.get_figwidth() + 0.7)
     figure.colorbar(axes[0].collections[0], ax=axes, format=PercentFormatter(1), fraction=0.03)
     figure.supxlabel("rtol")
     merged = ["A cell shows the worst configuration from its labels up to the next."]

@@ -15,22 +15,24 @@ _TITLES = {
     "error": "error, as a multiple of the least",
 }
 _STEPS = 400
+_MOST_LINE_UPS = 20
 
 
 @styled
 def performance_profiles(
     trials: pd.DataFrame, *, miss_factor: float = MISS_FACTOR
 ) -> Figure | None:
-    """Profiles of time and error over the cases and tolerances that every method ran."""
+    """Profiles of time and error over the cases and tolerances that the methods have in common."""
     table = configurations(trials)
     shown = Selection(table).few_methods()
-    styles = method_styles(shown.rows)
     task = shown.rows.groupby(TASK).ngroup()
-    common = shown.rows["method"].groupby(task).transform("nunique") == len(styles)
-    if len(styles) < 2 or not common.any():
+    tasks, methods = _complete_block(task, shown.rows["method"])
+    if len(methods) < 2:
         return None
-    rows = judge(trials, table, miss_factor).join(table["method"], on="config")
-    rows = rows.join(task[common].rename("task"), on="config", how="inner")
+    shown.keep("method", methods)
+    styles = method_styles(shown.rows)
+    compared = shown.rows.assign(task=task).loc[task.isin(tasks), ["task", "method"]]
+    rows = judge(trials, table, miss_factor).join(compared, on="config", how="inner")
     rows["time"] = rows["time"].mask(rows["miss"], np.inf)
     # Each task weighs the same for every method, however many seeds it had.
     rows["weight"] = 1 / rows.groupby(["task", "method"])["config"].transform("size")
@@ -51,12 +53,24 @@ def performance_profiles(
     add_legend(figure, styles)
     add_caption(
         figure,
-        f"Over the {task[common].nunique():,} of {task.nunique():,} pairs of case and tolerance",
-        "that every method ran. Higher is better. Failures never arrive, nor do silent misses in",
-        "time. The methods are compared at equal tolerance, which is not equal error.",
+        f"Over {len(tasks):,} of {task.nunique():,} pairs of case and tolerance",
+        "that all these methods ran, at equal tolerance. Higher is better. A failure is never",
+        "within any multiple, nor is the time of a silent miss.",
         *shown.notes,
     )
     return figure
+
+
+def _complete_block(task: pd.Series, method: pd.Series) -> tuple[pd.Index, pd.Index]:
+    """Many tasks and many methods, such that each of the methods ran each of the tasks."""
+    ran = method.groupby([task, method]).size().unstack().notna()
+    line_ups = ran[ran.sum(axis=1) > 1].value_counts().index[:_MOST_LINE_UPS]
+    blocks = [
+        (ran.index[ran[methods].all(axis=1)], methods)
+        for methods in (ran.columns[list(line_up)] for line_up in line_ups)
+    ]
+    nothing = (ran.index[:0], ran.columns[:0])
+    return max(blocks, key=lambda block: len(block[0]) * len(block[1]), default=nothing)
 
 
 def _ratios(rows: pd.DataFrame, quantity: str) -> pd.Series:

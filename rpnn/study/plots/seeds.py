@@ -11,6 +11,7 @@ from rpnn.study.plots.selection import (
     add_caption,
     add_legend,
     in_method_order,
+    label_rows,
     spaced,
 )
 from rpnn.study.sensitivity import SOURCES
@@ -50,11 +51,13 @@ def seed_distributions(
     limits = log_limits(judged["error"])
     for ax, (case, rows) in zip(axes, cases, strict=True):
         log_axis(ax.xaxis)
-        ax.set(title=short(case), xlim=limits, ylim=(len(methods) - 0.4, -0.6))
+        ax.set(title=short(case), xlim=limits)
         ax.tick_params(labelbottom=True, left=False)
         for config, method, solver in rows[["method", "solver"]].itertuples():
             _draw_seeds(ax, judged[judged["config"] == config], methods.index(method), solver)
-    _label_rows(axes, [short(method) for method in methods])
+        for method in set(methods) - set(rows["method"]):
+            _write_in_row(ax, methods.index(method), "not run", right=False)
+    label_rows(figure, axes, [short(method) for method in methods])
     figure.supxlabel("error")
     add_caption(
         figure,
@@ -82,9 +85,9 @@ def variance_bars(shares: pd.DataFrame) -> Figure | None:
         legend[source] = {"color": colour, "linewidth": 8, "solid_capstyle": "butt"}
     for row, decades in enumerate(rows["std_decades"]):
         ax.text(1.02, row, f"{decades:.2f}", va="center")
-    ax.set(xlim=(0, 1), ylim=(len(rows) - 0.5, -0.5), xlabel="share of the variance of log error")
+    ax.set(xlim=(0, 1), xlabel="share of the variance of log error")
     ax.xaxis.set_major_formatter(PercentFormatter(1))
-    _label_rows([ax], [f"{row.solver}: {short(row.problem)}" for row in rows.itertuples()])
+    label_rows(figure, [ax], [f"{row.solver}: {short(row.problem)}" for row in rows.itertuples()])
     add_legend(figure, legend)
     notes = [f"Shows {len(rows)} of {len(known):,} bars."] if len(rows) < len(known) else []
     add_caption(
@@ -107,8 +110,8 @@ def correlation_intervals(correlations: pd.DataFrame) -> Figure | None:
         drawn = pd.Index(configs[spaced(len(configs), _MOST_CORRELATIONS)])
         _draw_correlations(ax, rows[rows["config_id"].isin(drawn)], drawn, features)
         part = f"\n({len(drawn)} of {len(configs):,})" if len(drawn) < len(configs) else ""
-        ax.set(title=short(method) + part, xlim=(-1.05, 1.05), ylim=(len(features) - 0.5, -0.5))
-    _label_rows(axes, features)
+        ax.set(title=short(method) + part, xlim=(-1.05, 1.05))
+    label_rows(figure, axes, features)
     figure.supxlabel("rank correlation with the error, over seeds")
     add_caption(
         figure,
@@ -128,7 +131,7 @@ def _draw_seeds(ax: Axes, trials: pd.DataFrame, row: int, solver: str) -> None:
     # Steps of the golden ratio scatter the dots evenly, and the same way every time.
     y = row + many * 0.6 * (np.arange(0.5, len(x)) * 0.618034 % 1 - 0.5)
     miss, hollow = answers["miss"].to_numpy(), answers["unresolved"].to_numpy()
-    dot = {"linestyle": "none", "color": colour, "markersize": 3.2 if many else 5.5}
+    dot: dict = {"linestyle": "none", "color": colour, "markersize": 3.2 if many else 5.5}
     dot |= {"alpha": 0.55 if many else 1, "markeredgewidth": 0.7}
     for chosen, look in (
         (~miss & ~hollow, {"marker": marker, "markeredgecolor": "none"}),
@@ -139,19 +142,16 @@ def _draw_seeds(ax: Axes, trials: pd.DataFrame, row: int, solver: str) -> None:
             ax.plot(x[chosen], y[chosen], **(dot | look))
     if many and len(x):
         median = np.quantile(trials["error"], 0.5, method="lower")
-        ax.plot([median, median], [row - 0.42, row + 0.42], color="black", linewidth=1)
+        ax.plot([median, median], [row - 0.45, row + 0.45], "k", linewidth=1, zorder=1.9)
     if lost := int((~trials["ok"]).sum()):
         # Write on whichever side the dots leave free.
         right = len(x) == 0 or np.log(x).mean() < np.log(ax.get_xlim()).mean()
-        ax.text(
-            0.99 if right else 0.01,
-            row,
-            f"{lost} of {len(trials)} failed" if many else "failed",
-            transform=ax.get_yaxis_transform(),
-            ha="right" if right else "left",
-            va="center",
-            fontsize=8,
-        )
+        _write_in_row(ax, row, f"{lost} of {len(trials)} failed" if many else "failed", right)
+
+
+def _write_in_row(ax: Axes, row: int, text: str, right: bool) -> None:
+    x, side = (0.99, "right") if right else (0.02, "left")
+    ax.text(x, row, text, transform=ax.get_yaxis_transform(), ha=side, va="center", fontsize=8)
 
 
 def _draw_correlations(ax: Axes, rows: pd.DataFrame, configs: pd.Index, features: list) -> None:
@@ -167,10 +167,3 @@ def _draw_correlations(ax: Axes, rows: pd.DataFrame, configs: pd.Index, features
     ax.scatter(
         rows["rho"], y, 11, faces, marker=marker, edgecolors=colour, linewidths=0.5, zorder=3
     )
-
-
-def _label_rows(axes: list[Axes], labels: list[str]) -> None:
-    """Name the rows of panels that share a vertical axis, and widen the figure for the names."""
-    axes[0].set_yticks(range(len(labels)), labels)
-    figure = axes[0].get_figure(root=True)
-    figure.set_figwidth(figure.get_figwidth() + 0.065 * max(map(len, labels)))

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
@@ -15,6 +16,7 @@ from rpnn.study.style import short, solver_colour, solver_marker
 
 MOST_PANELS = 12
 DASHES = ("-", "--", ":", "-.")
+_FILLS = ("full", "left", "bottom", "right")  # tell variants apart where a curve is one point
 
 
 def spaced(count: int, most: int) -> np.ndarray:
@@ -31,13 +33,13 @@ class Selection:
 
     def few(self, column: str, most: int = MOST_PANELS) -> "Selection":
         values = self.rows[column].unique()
-        return self._keep(column, values[spaced(len(values), most)])
+        return self.keep(column, values[spaced(len(values), most)])
 
     def few_methods(self) -> "Selection":
         """As many methods of each solver as there are dash patterns."""
         by_solver = self.rows.groupby("solver")["method"].unique()
         kept = [m for methods in by_solver for m in methods[spaced(len(methods), len(DASHES))]]
-        return self._keep("method", kept)
+        return self.keep("method", kept)
 
     def at_tolerance(self, rtol: float | None) -> "Selection":
         """One tolerance; by default the middle one of those that most seeded configurations use."""
@@ -58,7 +60,7 @@ class Selection:
         self.notes.append(f"At {name}{'' if len(chosen) == len(self.rows) else ', least atol'}.")
         return self
 
-    def _keep(self, column: str, kept: Iterable[str]) -> "Selection":
+    def keep(self, column: str, kept: Iterable[str]) -> "Selection":
         before = self.rows[column].nunique()
         self.rows = self.rows[self.rows[column].isin(kept)]
         if (after := self.rows[column].nunique()) < before:
@@ -73,17 +75,26 @@ def in_method_order(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def method_styles(rows: pd.DataFrame) -> dict[str, dict]:
-    """Line properties by method: the solver's colour and marker, and a dash for each variant."""
+    """Line properties for a few methods: the solver's colour and marker, and a variant's dash."""
     firsts = in_method_order(rows)
     variants = firsts.groupby("solver").cumcount()
     return {
         label: {
             "color": solver_colour(solver),
             "marker": solver_marker(solver),
-            "linestyle": DASHES[variant % len(DASHES)],
+            "linestyle": DASHES[variant],
+            "fillstyle": _FILLS[variant],
+            "markerfacecoloralt": "white",
         }
         for label, solver, variant in zip(firsts["method"], firsts["solver"], variants, strict=True)
     }
+
+
+def label_rows(figure: Figure, axes: list[Axes], labels: list[str]) -> None:
+    """Name the rows of panels that share a vertical axis, from the top, and make room for that."""
+    axes[0].set_yticks(range(len(labels)), labels)
+    axes[0].set_ylim(len(labels) - 0.5, -0.5)
+    figure.set_figwidth(figure.get_figwidth() + 0.065 * max(map(len, labels)))
 
 
 def add_legend(figure: Figure, entries: dict[str, dict]) -> None:

@@ -36,8 +36,8 @@ def plot_replay(replay: Replay) -> Figure:
         solution_ax.set_title("The solver took no step.")
     if not replay.reference.available:
         error_ax.set_title("There is no reference solution.")
-    start, end = configuration.case.problem.t_span
-    steps_ax.set(xlabel="t", xlim=(start, end))
+    start, end = edges[[0, -1]] if len(edges) > 1 else configuration.case.problem.t_span
+    steps_ax.set(xlabel="t", xlim=(start, end + 0.01 * (end - start)))
     if configuration.case.grid.spacing == "log" and 0 <= start < end:
         log_axis(steps_ax.xaxis)
         steps_ax.set_xlim(left=start or configuration.case.grid.sample((start, end), 200)[1])
@@ -54,6 +54,9 @@ def _title(replay: Replay) -> str:
         *([] if seed is None else [f"seed {seed}"]),
     ]
     outcome = replay.status if replay.error is None else f"error {replay.error:.2e}"
+    if not replay.attempt.success:
+        end = configuration.case.problem.t_span[1]
+        outcome += f" at t = {replay.attempt.edges[-1]:.6g} of {end:.6g}"
     return f"{', '.join(parts)}: {outcome}"
 
 
