@@ -45,13 +45,17 @@ def ui(
 def _catch_up(folder: Path) -> Mapping[str, str]:
     """Log what the folder's own database lacks; failing that, show what it has."""
     from rpnn.study.experiment import log_sweep
-    from rpnn.sweep.tracking.ui_pages import EXPERIMENTS_PAGE
+    from rpnn.sweep.store import Store
+    from rpnn.sweep.tracking.client import prepare
+    from rpnn.sweep.tracking.local import DATABASE, experiment_id
+    from rpnn.sweep.tracking.ui_pages import runs_page
 
     try:
         return log_sweep(folder, None)
     except SweepError as error:
-        print(f"warning: {error}", file=sys.stderr)
-        return {"Experiments": EXPERIMENTS_PAGE}
+        prepare(folder / DATABASE)
+        print(f"note: {error}. Showing the runs logged so far.", file=sys.stderr)
+        return {"Runs": runs_page(experiment_id(folder / DATABASE, Store(folder).id))}
 
 
 @contextmanager

@@ -3,7 +3,6 @@
 import json
 import math
 import shutil
-import sys
 from collections.abc import Iterator, Mapping
 from functools import partial
 from pathlib import Path
@@ -19,7 +18,7 @@ from rpnn.study.trials import floats
 from rpnn.sweep.rows import SCHEMA
 from rpnn.sweep.store import Store, load_results
 from rpnn.sweep.tracking.content import TRIALS_TABLE, RunContent
-from rpnn.sweep.tracking.ui_pages import SavedView
+from rpnn.sweep.tracking.ui_pages import FIRST_VIEW, SavedView
 
 SERIES_SEEDS = 100
 """MLflow takes about 10,000 values a second, far fewer than a sweep makes."""
@@ -37,7 +36,7 @@ _STATISTICS = [
 _RATE, _SPREAD = "metrics.unreliable_rate", "metrics.spread_decades"
 _ERRORS = ["metrics.error_median", "metrics.error_worst", "tags.worst_seed"]
 _VIEWS = {
-    "all": SavedView("All runs", [_RATE, _SPREAD, *_ERRORS]),
+    FIRST_VIEW: SavedView("All runs", [_RATE, _SPREAD, *_ERRORS]),
     "least-robust": SavedView("Least robust", [_RATE, _SPREAD, *_ERRORS], "tags.seeded = 'yes'"),
     "spread": SavedView("Widest seed spread", [_SPREAD, _RATE, *_ERRORS], "tags.seeded = 'yes'"),
     "slowest": SavedView("Slowest", ["metrics.time_median", "metrics.steps_median", *_ERRORS[:1]]),
@@ -121,8 +120,7 @@ def _varied_settings(store: Store) -> dict[str, tuple[Settings, Settings]]:
     methods: dict[tuple[str, str], int] = {}
     for config_id, text in store.definitions():
         stored = json.loads(text)
-        parameters = json.dumps(stored["problem"].pop("parameters"))
-        case = sys.intern(json.dumps(stored["problem"])), parameters
+        case = stored["problem"]["name"], json.dumps(stored["problem"]["parameters"])
         method = stored["solver"], json.dumps(stored["options"])
         places[config_id] = (
             cases.setdefault(case, len(cases)),

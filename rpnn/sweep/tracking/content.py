@@ -29,7 +29,7 @@ class RunContent:
 class Presenter(Protocol):
     @property
     def views(self) -> Mapping[str, SavedView]:
-        """By key; the link to the runs opens the first."""
+        """By key, `FIRST_VIEW` among them."""
 
     def context(self, config_id: str) -> str:
         """What a run takes from the rest of the sweep. The run is replaced when this changes."""

@@ -38,7 +38,7 @@ def follow(presenter_for: Callable[[Store], Presenter]) -> None:
                 _emit(pages=mirror.log_everything(order["report_is_fresh"]))
                 return
         except Exception as error:  # MLflow and the drivers under it raise every kind
-            _emit(problem=_reason(error))
+            _emit(problem=_reason(error), final=order is not None)
             if order is not None:
                 return
             order = _next_order(orders, _RETRY_SECONDS)

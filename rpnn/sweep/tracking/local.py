@@ -8,6 +8,7 @@ DATABASE = "mlflow.db"
 ARTIFACTS = "mlartifacts"
 STORE_TAG = "rpnn.store"
 """The experiment tag that holds the id of the result store it shows."""
+_BUSY_SECONDS = 20
 
 
 def database_uri(path: Path) -> str:
@@ -28,12 +29,19 @@ def artifact_location(parent: Path, store_id: str) -> str:
     return (parent.resolve() / ARTIFACTS / store_id).as_uri()
 
 
+def experiment_id(database: Path, store_id: str) -> str | None:
+    with closing(sqlite3.connect(database, timeout=_BUSY_SECONDS)) as connection:
+        query = "SELECT experiment_id FROM experiment_tags WHERE key = ? AND value = ?"
+        found = connection.execute(query, (STORE_TAG, store_id)).fetchone()
+    return str(found[0]) if found else None
+
+
 def relocate(database: Path) -> None:
     """Point our experiments at the artifacts beside the database, wherever it now is.
 
     MLflow stores absolute locations and has no call to change them, hence the SQL.
     """
-    with closing(sqlite3.connect(database, timeout=20)) as connection, connection:
+    with closing(sqlite3.connect(database, timeout=_BUSY_SECONDS)) as connection, connection:
         experiments = connection.execute(
             "SELECT experiment_id, artifact_location, value"
             " FROM experiments JOIN experiment_tags USING (experiment_id) WHERE key = ?",

@@ -118,13 +118,15 @@ class Logger:
             match json.loads(line.removeprefix(EVENT)):
                 case {"progress": [done, total]}:
                     self._progress = done, total
-                case {"problem": reason}:
+                case {"problem": reason, "final": final}:
                     self._note(reason)
+                    if final:
+                        return
                 case {"pages": pages}:
                     self._pages = pages
                     return
-        if code := self._process.wait():
-            self._note(f"the logging process {'was killed' if code < 0 else f'died: {last_words}'}")
+        fate = "was killed" if self._process.wait() < 0 else f"died: {last_words}"
+        self._note(f"the logging process {fate}")
 
     def _note(self, reason: str) -> None:
         reason = "".join(c if c.isprintable() else " " for c in scrub(reason, self._uri))

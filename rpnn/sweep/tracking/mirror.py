@@ -46,7 +46,7 @@ class Mirror:
         self._log(self._seen)
         experiment = self._experiment
         revisions = {config_id: self._revision(config_id) for config_id in self._seen}
-        pages = {"Runs": runs_page(experiment.id, next(iter(self._presenter.views)))}
+        pages = {"Runs": runs_page(experiment.id)}
         if revisions:
             revision = _digest(self._index.plan.text, *sorted(revisions.values()))
             if not experiment.has(SUMMARY, revision):
@@ -100,7 +100,7 @@ def open_mirror(
     try:
         lock = FileLock(store.folder / f".{target}.lock").acquire(timeout=0)
     except Timeout:
-        raise SweepError("another rpnn command is logging this folder there") from None
+        raise SweepError("another rpnn command, such as a running sweep, is doing so") from None
     with lock, connect(uri) as client:
         experiment = Experiment(client, store.plan().name, store.id, _location(store, uri))
         experiment.offer(presenter.views)

@@ -1,8 +1,6 @@
 """MLflow's UI for one results folder, on loopback."""
 
 import http.client
-import os
-import signal
 import socket
 import subprocess
 import sys
@@ -14,8 +12,10 @@ from pathlib import Path
 from tempfile import TemporaryFile
 from typing import IO
 
+import psutil
+
 from rpnn.errors import InputError, SweepError
-from rpnn.sweep.tracking.client import prepare
+from rpnn.sweep.tracking.client import NO_TELEMETRY
 from rpnn.sweep.tracking.local import ARTIFACTS, DATABASE, database_uri
 from rpnn.sweep.tracking.logger import child_environment
 
@@ -27,7 +27,7 @@ _START_SECONDS = 300
 @dataclass(frozen=True)
 class Server:
     port: int
-    process: subprocess.Popen[bytes]
+    process: psutil.Popen
     output: IO[bytes]
 
     @property
@@ -64,23 +64,23 @@ def choose_port(wanted: int | None) -> int:
 
 @contextmanager
 def serve(folder: Path, port: int) -> Iterator[Server]:
-    """Start the server, and stop it on the way out."""
+    """Start the server on the folder's database, which must exist, and stop it on the way out."""
     folder = folder.resolve()
-    prepare(folder / DATABASE)
     command = [sys.executable, "-P", "-m", "mlflow", "server", "--workers=1"]
     command += [f"--host={HOST}", f"--port={port}", "--no-serve-artifacts"]
     command += [f"--backend-store-uri={database_uri(folder / DATABASE)}"]
     command += [f"--default-artifact-root={(folder / ARTIFACTS).as_uri()}"]
-    environment = child_environment() | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
+    # Settings meant for another MLflow server must not reach this one.
+    environment = {k: v for k, v in child_environment().items() if not k.startswith("MLFLOW_")}
+    environment |= NO_TELEMETRY | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
     with TemporaryFile("a+b") as output:
-        process = subprocess.Popen(
+        process = psutil.Popen(
             command,
             cwd=folder,
             env=environment,
             stdin=subprocess.DEVNULL,
             stdout=output,
             stderr=output,
-            start_new_session=True,
         )
         try:
             yield Server(port, process, output)
@@ -88,13 +88,12 @@ def serve(folder: Path, port: int) -> Iterator[Server]:
             _stop(process)
 
 
-def _stop(process: subprocess.Popen[bytes]) -> None:
-    """End the server and its worker, which share a process group."""
-    try:
-        process.terminate()
-        with suppress(subprocess.TimeoutExpired):
-            process.wait(5)
-    finally:
-        with suppress(ProcessLookupError, PermissionError):
-            os.killpg(process.pid, signal.SIGKILL)
-        process.wait()
+def _stop(server: psutil.Popen) -> None:
+    """Kill the server and its worker. SQLite loses nothing, and no open browser can delay it."""
+    with suppress(psutil.NoSuchProcess):
+        server.suspend()  # so that it starts no worker after we have looked
+        for worker in server.children(recursive=True):
+            with suppress(psutil.NoSuchProcess):
+                worker.kill()
+        server.kill()
+    server.wait()

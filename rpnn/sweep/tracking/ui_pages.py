@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 VIEW_TAG = "mlflow.sharedViewState."
+FIRST_VIEW = "all"
+"""The key of the view that the link to the runs opens."""
 
 _WORKFLOW = "workflowType=machine_learning"  # else a new browser opens the language model pages
-EXPERIMENTS_PAGE = f"/#/experiments?{_WORKFLOW}"
 
 # Pixels. The UI prints all 17 digits, and at its own width cuts 6.1e-12 to "6.1090577...".
 _NAME_WIDTH, _ERROR_WIDTH, _OTHER_WIDTH = 400, 185, 125
@@ -23,8 +24,10 @@ class SavedView:
     filter: str = ""
 
 
-def runs_page(experiment_id: str, view_key: str) -> str:
-    return f"/#/experiments/{experiment_id}/runs?{_WORKFLOW}&viewStateShareKey={view_key}"
+def runs_page(experiment_id: str | None) -> str:
+    if experiment_id is None:
+        return f"/#/experiments?{_WORKFLOW}"
+    return f"/#/experiments/{experiment_id}/runs?{_WORKFLOW}&viewStateShareKey={FIRST_VIEW}"
 
 
 def artifacts_page(experiment_id: str, run_id: str) -> str:
