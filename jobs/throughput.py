@@ -40,6 +40,8 @@ class Measured:
     trials: int
     seconds: float
     """From the start of the command to its end: Ray, the report and MLflow included."""
+    logged_rate: float
+    """Trials a second from the first to finish until the command ends."""
     steady_rate: float
     driver_cost: float
     """Processor seconds a trial in the driver, while the rate is steady."""
@@ -55,7 +57,7 @@ def write_sweep(folder: Path, name: str, trials: int, repeats: int = 1) -> Path:
         "tolerances": tolerances,
         "seeds": min(trials, SEEDS),
         "repeats": repeats,
-        "grid": 1000,
+        "grid": 200,
     }
     path = folder / f"{name}.json"
     path.write_text(json.dumps(sweep))
@@ -100,7 +102,10 @@ def measure_sweep(config: Path) -> Measured:
     clock, processor, memory = np.transpose(samples)
     start, end, count = steady_window(finished)
     cost = np.ptp(np.interp([start, end], clock, processor)) / count
-    return Measured(len(trials), seconds, steady_rate(finished), cost, int(memory.max()))
+    logged_rate = len(trials) / (started + seconds - finished.min())
+    return Measured(
+        len(trials), seconds, logged_rate, steady_rate(finished), cost, int(memory.max())
+    )
 
 
 def bare_loop(config: Path, seconds: float) -> list[float]:
@@ -160,13 +165,12 @@ def print_tables(
     tune: float, bare: tuple[float, float], small: Measured, large: Measured, long: Measured
 ) -> None:
     short_ms, long_ms = (1000 * CORES / rate for rate in bare)
-    whole_rate = small.trials / small.seconds
     print(f"| Trials of {short_ms:.1f} ms on {CORES} cores | Trials a second | Against Ray Tune |")
     print("|---|--:|--:|")
     for label, rate in (
         ("Ray Tune with its MLflow callback and actor reuse, start-up aside", tune),
-        (f"`rpnn sweep`, {small.trials:,} trials, with start-up, report and MLflow", whole_rate),
-        ("The same, while trials run", small.steady_rate),
+        (f"`rpnn sweep` of {small.trials:,}, with report and MLflow, likewise", small.logged_rate),
+        ("The same, with start-up", small.trials / small.seconds),
         ("Bare loops that store nothing", bare[0]),
     ):
         print(f"| {label} | {rate:,.1f} | {rate / tune:,.0f}x |")

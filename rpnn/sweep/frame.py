@@ -22,7 +22,7 @@ def to_frame(table: pa.Table) -> "pd.DataFrame":
     """
     import pandas as pd  # the driver reads the store without paying for pandas
 
-    frame = table.to_pandas()
+    frame = table.to_pandas(use_threads=False)
     frame["seed"] = table["seed"].to_pandas(types_mapper={pa.int64(): pd.Int64Dtype()}.get)
     added = _component_errors(table)
     for packed, prefix in (("options", "option_"), ("parameters", "param_")):

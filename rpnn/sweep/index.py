@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rpnn.sweep.plan import Plan, Seeds
-from rpnn.sweep.store import Store, in_plan_order, is_planned, latest_rows
+from rpnn.sweep.store import Store, is_planned, select_trials
 
 INTERRUPTED = frozenset({"timeout", "crashed"})
 """Statuses that may owe more to the machine than to the solver, and so can be retried."""
@@ -78,10 +78,8 @@ class TrialIndex:
         for segment in sorted({name for entry in entries for name in entry.segments}):
             if (table := self.store.read(segment)) is not None:
                 tables.append(table.filter(pc.is_in(table["config_id"], wanted)))
-        table = latest_rows(tables)
-        asked = {c: self.plan.seeds[c] for c in config_ids}
-        plan = replace(self.plan, seeds=asked)
-        return in_plan_order(table.filter(is_planned(table, plan)), plan)
+        asked = {config_id: self.plan.seeds[config_id] for config_id in config_ids}
+        return select_trials(tables, replace(self.plan, seeds=asked))
 
     def _add(self, segment: str, table: pa.Table) -> dict[str, None]:
         planned = is_planned(table, self.plan)

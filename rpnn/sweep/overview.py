@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 
 from rich import box
 from rich.console import Console
-from rich.table import Table
+from rich.table import Column, Table
 from rich.text import Text
 
 from rpnn.sweep.index import INTERRUPTED
 from rpnn.sweep.progress import printable
-from rpnn.sweep.store import Store, is_planned
+from rpnn.sweep.store import Store
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,9 +23,7 @@ _COLUMNS = ["problem", "solver", "rtol", "status", "cause", "message", "error", 
 
 def read_trials(folder: Path) -> "pd.DataFrame":
     """Only the columns that the overview needs, since a sweep may be very large."""
-    store = Store(folder)
-    table = store.rows(["trial_id", "config_id", "seed", *_COLUMNS])
-    return table.select(_COLUMNS).filter(is_planned(table, store.plan())).to_pandas()
+    return Store(folder).rows(_COLUMNS).to_pandas()
 
 
 def print_overview(trials: "pd.DataFrame") -> None:
@@ -49,8 +47,9 @@ def _table(trials: "pd.DataFrame") -> Table:
     if len(trials[keys].drop_duplicates()) > _MOST_LINES:
         keys.pop()
     groups = trials.groupby(keys)
-    table = Table(*keys, box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-    for heading in ("ok", "median error", "worst error", "median time"):
+    names = (Column(key, overflow="fold") for key in keys)
+    table = Table(*names, box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    for heading in ("ok", "median\nerror", "worst\nerror", "median\ntime"):
         table.add_column(heading, justify="right", no_wrap=True)
     for _, (key, group) in zip(range(_MOST_LINES), groups, strict=False):
         ok = group[group["status"] == "ok"]

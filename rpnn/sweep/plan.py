@@ -4,7 +4,6 @@ import json
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
-from itertools import islice
 from typing import TYPE_CHECKING
 
 import pyarrow as pa
@@ -19,7 +18,7 @@ if TYPE_CHECKING:
 Seeds = Sequence[int | None]
 
 _SCHEMA = pa.schema({"config_id": pa.string(), "seeds": pa.string(), "definition": pa.string()})
-_GROUP_SIZE = 1000  # configurations in memory at a time
+_GROUP_BYTES = 2**22  # of definitions in memory at a time
 
 
 @dataclass(frozen=True)
@@ -67,11 +66,17 @@ def find_definition(file: pq.ParquetFile, config_id: str) -> str | None:
 
 
 def _groups(sweep: "Sweep") -> Iterator[pa.Table]:
-    rows = (
-        {"config_id": c.config_id, "seeds": _encode_seeds(c.seeds), "definition": c.to_json()}
-        for c in sweep.configurations()
-    )
-    while group := list(islice(rows, _GROUP_SIZE)):
+    group, size = [], 0
+    for configuration in sweep.configurations():
+        seeds, definition = _encode_seeds(configuration.seeds), configuration.to_json()
+        group.append(
+            {"config_id": configuration.config_id, "seeds": seeds, "definition": definition}
+        )
+        size += len(definition)
+        if size > _GROUP_BYTES:
+            yield pa.Table.from_pylist(group, _SCHEMA)
+            group, size = [], 0
+    if group:
         yield pa.Table.from_pylist(group, _SCHEMA)
 
 

@@ -30,8 +30,14 @@ _MOST_NODE_LOSSES = 20  # beyond this, suspect the task of taking its nodes down
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
 )
+_REQUIREMENTS = "Every node needs this version of rpnn, and the packages that the problems import."
 _PART_FIELDS = [field.name for field in fields(Configuration) if field.name != "case"]
-_NODE_LOST = (exceptions.NodeDiedError, exceptions.LocalRayletDiedError, exceptions.ObjectLostError)
+_NODE_LOST = (
+    exceptions.NodeDiedError,
+    exceptions.LocalRayletDiedError,
+    exceptions.ObjectLostError,
+    exceptions.RuntimeEnvSetupError,  # a node that goes down while it starts a worker
+)
 
 
 @dataclass
@@ -93,7 +99,7 @@ class Scheduler:
                 self._finished += sum(map(len, rows))
                 yield rows
         except exceptions.RayError as error:
-            raise SweepError(f"Ray could not run the sweep's tasks: {error}") from error
+            raise SweepError(f"Ray could not run a task: {error}\n{_REQUIREMENTS}") from error
         finally:
             for reference in self._running:
                 ray.cancel(reference)
@@ -144,11 +150,13 @@ class Scheduler:
         task = self._running.pop(reference)
         try:
             answer: Answer = ray.get(reference)
-        except _NODE_LOST:
+        except _NODE_LOST as error:
             task.node_losses += 1
             if task.node_losses <= _MOST_NODE_LOSSES:
                 return self._again.append(task)
-            answer = Answer(failure=Failure("crash", "every node that ran it went down", lost=True))
+            answer = Answer(
+                failure=Failure("crash", f"lost on node after node: {error}", lost=True)
+            )
         except exceptions.OutOfMemoryError:
             answer = Answer(failure=Failure("memory", "Ray killed it to free memory", lost=True))
         except exceptions.WorkerCrashedError:
@@ -158,8 +166,7 @@ class Scheduler:
         if failure and failure.cause == "exception":
             raise SweepError(
                 f"a worker on {answer.host} could not load {task.case.case.problem.name}: "
-                f"{failure.message}. Every node needs this version of rpnn, and the packages "
-                "that the problem imports."
+                f"{failure.message}. {_REQUIREMENTS}"
             )
         if task.batch is None:
             return self._take_reference(task, answer)

@@ -56,7 +56,7 @@ def unpack_modules(content: bytes, cache: Path) -> None:
             zipfile.ZipFile(io.BytesIO(content)).extractall(Path(scratch, "modules"))
             with suppress(OSError):  # another worker was quicker
                 os.rename(Path(scratch, "modules"), folder)
-    sys.path.insert(0, str(folder))
+    sys.path.append(str(folder))  # last, as in the driver, so that it shadows nothing
 
 
 def _import_root(name: str) -> Path | None:

@@ -2,7 +2,7 @@
 
 import json
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
 from os import PathLike
 from pathlib import Path
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 MARKER = Path("store", "format.json")
+_KEYS = ["trial_id", "config_id", "seed"]
 
 
 class Store:
@@ -55,10 +56,11 @@ class Store:
         """The names of the files of rows, oldest first."""
         return [path.name for path in sealed_files(self.trials)]
 
-    def rows(self, columns: Sequence[str] | None = None) -> pa.Table:
-        """One row for each stored trial, planned or not. `columns` must include `trial_id`."""
-        tables = (self.read(segment, columns) for segment in self.segments())
-        return latest_rows([table for table in tables if table is not None])
+    def rows(self, columns: Sequence[str] | None = None, *, history: bool = False) -> pa.Table:
+        """The planned trials, one row each. See `select_trials`."""
+        wanted = columns and [*_KEYS, *columns]
+        tables = (self.read(segment, wanted) for segment in self.segments())
+        return select_trials((table for table in tables if table is not None), self.plan(), history)
 
     def read(self, segment: str, columns: Sequence[str] | None = None) -> pa.Table | None:
         """The rows of one file; None, with a warning, if it is damaged."""
@@ -89,27 +91,37 @@ def load_results(folder: str | PathLike[str], *, history: bool = False) -> "pd.D
     equation, an option or the version of rpnn changed stay in the folder: `history=True` includes
     them, and adds the column `current` to tell them apart.
     """
-    store = Store(folder)
-    plan = store.plan()
-    table = store.rows()
+    trials = to_frame(Store(folder).rows(history=history))
+    pa.default_memory_pool().release_unused()
+    return trials
+
+
+def select_trials(tables: Iterable[pa.Table], plan: Plan, history: bool = False) -> pa.Table:
+    """From tables of rows, oldest first, take each planned trial's last: a retry supersedes.
+
+    They are sorted by configuration and seed, so that nothing downstream depends on scheduling.
+    `history` keeps the unplanned trials too, and adds the column `current`.
+    """
+    table = pa.concat_tables(list(tables) or [_no_rows()], promote_options="permissive")
+    pa.default_memory_pool().release_unused()  # the decoder's scratch space
     current = is_planned(table, plan)
+    keys = table.select(_KEYS).append_column("place", pa.array(np.arange(len(table))))
+    keys = keys.take(keys.group_by("trial_id").aggregate([("place", "max")])["place_max"])
+    position = pc.index_in(keys["config_id"], pa.array(list(plan.seeds), pa.string()))
+    keys = keys.append_column("position", position)
+    order = [(name, "ascending") for name in ("position", "config_id", "seed")]
+    places = keys.sort_by(order)["place"].to_numpy()
+
+    columns = dict(zip(table.column_names, table.columns, strict=True))
     if history:
-        table = table.append_column("current", pa.array(current))
-    elif not current.all():
-        table = table.filter(current)
-    return to_frame(in_plan_order(table, plan))
-
-
-def latest_rows(tables: Sequence[pa.Table]) -> pa.Table:
-    """Join tables, oldest first, keeping each trial's last row: a retry supersedes."""
-    if not tables:
-        from rpnn.sweep.rows import SCHEMA
-
-        return SCHEMA.empty_table()
-    table = pa.concat_tables(tables, promote_options="permissive")
-    places = pa.table({"trial_id": table["trial_id"], "place": np.arange(len(table))})
-    last = places.group_by("trial_id").aggregate([("place", "max")])["place_max"]
-    return table if len(last) == len(table) else table.take(np.sort(last))
+        columns["current"] = pa.array(current)
+    else:
+        places = places[current[places]]
+    del table
+    for name in columns:  # freeing each column once it is copied more than halves the peak
+        columns[name] = columns[name].take(places)
+        pa.default_memory_pool().release_unused()
+    return pa.table(columns)
 
 
 def is_planned(table: pa.Table, plan: Plan) -> np.ndarray:
@@ -119,11 +131,10 @@ def is_planned(table: pa.Table, plan: Plan) -> np.ndarray:
     return np.fromiter((seed in lookup(config_id) for config_id, seed in trials), bool, len(table))
 
 
-def in_plan_order(table: pa.Table, plan: Plan) -> pa.Table:
-    """Sort by configuration and seed, so that nothing downstream depends on scheduling."""
-    position = pc.index_in(table["config_id"], pa.array(list(plan.seeds), pa.string()))
-    keys = pa.table({"position": position, "config": table["config_id"], "seed": table["seed"]})
-    return table.take(pc.sort_indices(keys, [(name, "ascending") for name in keys.column_names]))
+def _no_rows() -> pa.Table:
+    from rpnn.sweep.rows import SCHEMA  # loads the solver, which reading does not otherwise need
+
+    return SCHEMA.empty_table()
 
 
 def _searchable(seeds: Sequence[int | None]) -> range | set[int | None]:

@@ -184,6 +184,17 @@ def test_a_module_that_workers_cannot_import_stores_nothing(cluster, workspace, 
     assert stored_rows(tmp_path / "out") == 0
 
 
+def test_the_address_option_needs_the_token(cluster, workspace, tmp_path):
+    config = workspace.sweep("troubles:calm", seeds=2)
+    code = "import sys, rpnn.sweep.driver as d; d.execute(*sys.argv[1:3], address=sys.argv[3])"
+    command = [sys.executable, "-c", code, config, tmp_path, cluster.address]
+    environment = os.environ | {"RAY_AUTH_TOKEN": "another"}
+    refused = subprocess.run(command, env=environment, capture_output=True, text=True)
+    assert "SweepError: cannot join the Ray cluster" in refused.stderr
+    assert "token" in refused.stderr.rpartition("SweepError")[2]
+    assert stored_rows(tmp_path) == 0
+
+
 def test_a_job_runs_on_both_nodes(cluster, workspace, undisturbed, tmp_path):
     config = workspace.gated_sweep(gate=1, passing=0)
     dashboard = f"http://{cluster.head_node.webui_url}"
