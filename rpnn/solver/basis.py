@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from numba import float64
@@ -61,11 +61,12 @@ class Basis:
         # Less the rounding that the eigenvectors bring into this formula.
         return float(np.abs(amplification).max() - 1 - 2e-15 * np.abs(residues).sum())
 
+    @cached_property
     def summary(self) -> dict[str, float]:
         # The small singular values of D are lost to rounding, but its pseudo-inverse is known.
         derivatives = self.layer.trial_functions(self.grid.nodes)[1]
         pseudo_inverse = self.weights @ np.linalg.inv(self.slopes)
-        condition = np.linalg.norm(derivatives, 2) * np.linalg.norm(pseudo_inverse, 2)
+        condition = np.linalg.svdvals(np.array([derivatives.T, pseudo_inverse]))[:, 0].prod()
         return self.layer.summary() | {"condition": float(condition)}
 
 

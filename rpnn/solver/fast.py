@@ -112,7 +112,7 @@ class FastStepper:
         return Work(run.steps, run.rejections, points, nfev, run.njev, run.nlu)
 
     def basis_summary(self) -> dict[str, float]:
-        return self._tables.basis.summary()
+        return self._tables.basis.summary
 
     def _replan(self) -> None:
         run, model = self._run, self._model

@@ -72,7 +72,7 @@ def test_the_solution_is_the_gaussian_network_with_minimum_norm_weights(rtol, op
 def test_the_reported_condition_is_that_of_the_derivative_matrix():
     basis = draw_basis(1, FastOptions(), 0.5)
     derivatives = basis.layer.trial_functions(basis.grid.nodes)[1]
-    assert basis.summary()["condition"] == pytest.approx(np.linalg.cond(derivatives), rel=1e-6)
+    assert basis.summary["condition"] == pytest.approx(np.linalg.cond(derivatives), rel=1e-6)
 
 
 def test_the_seed_determines_the_bits():
