@@ -23,13 +23,14 @@ import psutil
 
 from rpnn.errors import SweepError
 
-LOOPBACK_SETTINGS = {
+_LOOPBACK_SETTINGS = {
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # on Linux too: bind loopback, skip route discovery
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
 }
-_WORKER_SETTINGS = {
+_NODE_SETTINGS = {
+    "RAY_raylet_start_wait_time_s": "180",  # a busy machine can need more than Ray's default
     # Sweep workers have an environment of their own, so spare ones would only sit idle.
     "RAY_enable_worker_prestart": "0",
     "RAY_prestart_worker_first_driver": "0",
@@ -51,7 +52,7 @@ class EmbeddedRay:
 def embedded_ray(cpus: int | None) -> Iterator[EmbeddedRay]:
     token = secrets.token_hex(32)
     environment = {name: value for name, value in os.environ.items() if name not in _NOT_INHERITED}
-    environment |= LOOPBACK_SETTINGS | _WORKER_SETTINGS
+    environment |= _LOOPBACK_SETTINGS | _NODE_SETTINGS
     environment |= {
         "RAY_AUTH_TOKEN": token,
         "PYTHONPATH": os.pathsep.join(sys.path),
@@ -80,7 +81,7 @@ def embedded_ray(cpus: int | None) -> Iterator[EmbeddedRay]:
             keeper.wait()
 
 
-def private_home(directory: Path) -> dict[str, str]:
+def _private_home(directory: Path) -> dict[str, str]:
     """Settings that make a directory Ray's home.
 
     Ray asks cloud metadata services where it runs, unless the home holds a cluster description.
@@ -98,7 +99,7 @@ def _keep(cpus: int | None) -> None:
     parent = parent if len(os.fsencode(parent)) <= _LONGEST_TEMPORARY_PATH else "/tmp"
     directory = tempfile.mkdtemp(prefix="rpnn-", dir=parent)
     try:
-        os.environ.update(private_home(Path(directory)))
+        os.environ.update(_private_home(Path(directory)))
         import ray
 
         ray.init(

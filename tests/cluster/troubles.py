@@ -74,7 +74,7 @@ def exhaust_memory():
     limit = psutil.Process().memory_info().vms + 100 * 2**20
     resource.setrlimit(resource.RLIMIT_AS, (limit, before[1]))
     try:
-        [np.ones(2**20) for _ in range(100)]  # 800 MiB at most, should the limit not hold
+        [np.empty(2**24) for _ in range(100)]  # never touched, so harmless should the limit fail
     finally:
         resource.setrlimit(resource.RLIMIT_AS, before)
 
