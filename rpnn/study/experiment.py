@@ -35,7 +35,7 @@ _SWEEP_PATIENCE, _LOG_PATIENCE = 15.0, 60.0
 @dataclass(frozen=True)
 class SweepResult:
     outcome: "Outcome"
-    """The results folder, and how many trials ran, were reused and ended in each status."""
+    """The results folder, and how many trials ran and were reused."""
     report: Path
     logged: bool
     """False if MLflow could not be brought up to date; `rpnn log` does that later."""
@@ -133,7 +133,8 @@ def _finish(
 
 
 def _status(text: str, shown: bool) -> Status:
-    return Status(text, console=Console(stderr=True, quiet=not shown))
+    # A spinner is for terminals; in a notebook, rich would ask for ipywidgets.
+    return Status(text, console=Console(stderr=True, quiet=not shown, force_jupyter=False))
 
 
 def _cannot_log(folder: Path, uri: str | None, reason: str) -> str:

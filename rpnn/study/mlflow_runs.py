@@ -106,10 +106,8 @@ class SweepRuns:
     def _run_name(self, row: Mapping[str, Any]) -> str:
         """Such as `van_der_pol mu=10 | rpnn | tol 1e-6`."""
         parameters, options = self._varied[row["config_id"]]
-        case, method = (
-            method_label(row["problem"], parameters),
-            method_label(row["solver"], options),
-        )
+        case = method_label(row["problem"], parameters)
+        method = method_label(row["solver"], options)
         return f"{case} | {method} | {tolerance_label(row['rtol'], row['atol'])}"
 
 
