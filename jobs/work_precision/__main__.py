@@ -84,6 +84,10 @@ def _parse() -> argparse.Namespace:
     parser.add_argument("--markdown", type=Path, help="write the tables to this file too")
     parser.add_argument("--plot", type=Path, help="draw the compiled section to this file")
     arguments = parser.parse_args()
+    if not _small(arguments):
+        arguments.sections = [
+            name for name in arguments.sections if name not in ("python", "dense")
+        ]
     if arguments.plot and "compiled" not in arguments.sections:
         parser.error("--plot needs the section 'compiled'")
     for path in filter(None, (arguments.markdown, arguments.plot)):

@@ -21,6 +21,7 @@ LADDER = tuple(10 ** (-half_decades / 2) for half_decades in range(4, 29))  # 1e
 LONGEST_SOLVE_S = 2.0
 # A rung this much slower than the best is not going to win when timed with more care.
 MARGIN = 1.5
+_LONG_S = 0.1
 _ROUND_S, _CALLS_A_ROUND, _BUDGET_S = 0.003, 20, 0.25
 
 
@@ -72,13 +73,14 @@ class Race:
 
     def climb(self, solver: str, label: str, variant: Variant, tightest: float) -> None:
         """Tighten the tolerance until that could no longer improve any of the solver's times."""
-        slow_in_a_row = 0
+        behind = 0
         for rtol in LADDER:
             rung = self._try(solver, label, variant, rtol)
-            limit = min(MARGIN * self._least_time(solver, tightest), LONGEST_SOLVE_S)
-            slow_in_a_row = slow_in_a_row + 1 if rung.seconds > limit else 0
-            # A single slow rung may be a loose tolerance gone astray, unless it is very slow.
-            if slow_in_a_row > 1 or (slow_in_a_row and rung.error < 1 and limit > _BUDGET_S):
+            least = self._least_time(solver, tightest)
+            behind = behind + 1 if rung.seconds > min(MARGIN * least, LONGEST_SOLVE_S) else 0
+            # A long solve's time grows steadily with the tolerance, unless it has gone astray.
+            steady = rung.seconds > _LONG_S and rung.error < 1
+            if behind > 1 or (steady and rung.seconds >= min(least, LONGEST_SOLVE_S)):
                 return
 
     def settle(self, targets: Sequence[float], rounds: int) -> None:
@@ -95,7 +97,7 @@ class Race:
             return variant(rtol, rtol * self._rtol_to_atol)
 
         seconds, states = time_once(setup)
-        if seconds < _BUDGET_S / 10:
+        if seconds < 3 * _ROUND_S:
             seconds = best_times({rtol: setup}, rounds=2)[rtol]
         rung = Rung(solver, label, rtol, self._error(states), seconds)
         self._setups[rung] = setup
@@ -111,6 +113,6 @@ class Race:
         return min(times, default=inf)
 
     def _may_win(self, rung: Rung, target: float) -> bool:
-        margin = MARGIN if rung.seconds < _BUDGET_S / 10 else 1.0
+        margin = MARGIN if rung.seconds < _LONG_S else 1.0
         least = self._least_time(rung.solver, target)
         return rung.error <= target and rung.seconds <= margin * least
