@@ -11,7 +11,7 @@ from scipy.sparse.linalg import splu
 
 from rpnn.problems import Problem
 from rpnn.solver.arrays import Floats
-from rpnn.solver.constraints import null_spaces as null_spaces
+from rpnn.solver.constraints import null_spaces
 from rpnn.sweep.solvers.attempt import Curve
 
 Function = Callable[[float, Floats], Any]
