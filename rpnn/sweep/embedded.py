@@ -18,6 +18,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import IO
 
 import psutil
 
@@ -29,8 +30,7 @@ _LOOPBACK_SETTINGS = {
     "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
 }
-_NODE_SETTINGS = {
-    "RAY_raylet_start_wait_time_s": "180",  # a busy machine can need more than Ray's default
+_WORKER_SETTINGS = {
     # Sweep workers have an environment of their own, so spare ones would only sit idle.
     "RAY_enable_worker_prestart": "0",
     "RAY_prestart_worker_first_driver": "0",
@@ -38,6 +38,7 @@ _NODE_SETTINGS = {
 }
 # Left over from a surrounding cluster or job, these would tie the new cluster to it.
 _NOT_INHERITED = {"RAY_ADDRESS", "RAY_REDIS_ADDRESS", "RAY_JOB_CONFIG_JSON_ENV_VAR"}
+_START_ATTEMPTS = 3  # Ray gives a node a fixed 30 s to start, which a busy machine can exceed
 _STOP_SECONDS = 10
 _LONGEST_TEMPORARY_PATH = 20  # Ray adds up to 80 characters, and a socket's path holds 103
 
@@ -52,30 +53,37 @@ class EmbeddedRay:
 def embedded_ray(cpus: int | None) -> Iterator[EmbeddedRay]:
     token = secrets.token_hex(32)
     environment = {name: value for name, value in os.environ.items() if name not in _NOT_INHERITED}
-    environment |= _LOOPBACK_SETTINGS | _NODE_SETTINGS
+    environment |= _LOOPBACK_SETTINGS | _WORKER_SETTINGS
     environment |= {
         "RAY_AUTH_TOKEN": token,
         "PYTHONPATH": os.pathsep.join(sys.path),
         "PYTHONUSERBASE": site.getuserbase(),
     }
-    with (
-        tempfile.TemporaryFile("w+") as log,
-        subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__, str(cpus or 0)],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=log,
-            text=True,
-            env=environment,
-            start_new_session=True,  # Ctrl-C is for the driver, which stops things in order
-        ) as keeper,
-    ):
+    for _ in range(_START_ATTEMPTS):
+        with tempfile.TemporaryFile("w+") as log, _keeper(cpus, environment, log) as address:
+            if address:
+                yield EmbeddedRay(address, token)
+                return
+            log.seek(0)
+            reason = log.read()[-2000:]
+    raise SweepError(f"Ray did not start:\n{reason}")
+
+
+@contextmanager
+def _keeper(cpus: int | None, environment: dict[str, str], log: IO[str]) -> Iterator[str]:
+    """Run the keeper, and give its cluster's address: empty if Ray did not start."""
+    with subprocess.Popen(
+        [sys.executable, "-P", "-m", __name__, str(cpus or 0)],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=log,
+        text=True,
+        env=environment,
+        start_new_session=True,  # Ctrl-C is for the driver, which stops things in order
+    ) as keeper:
         assert keeper.stdout is not None
         try:
-            if not (address := keeper.stdout.readline().strip()):
-                log.seek(0)
-                raise SweepError(f"Ray did not start:\n{log.read()[-2000:]}")
-            yield EmbeddedRay(address, token)
+            yield keeper.stdout.readline().strip()
         finally:
             keeper.terminate()  # unlike closing its input, this also interrupts a start-up
             keeper.wait()

@@ -104,7 +104,7 @@ def make_trouble(seed):
 
 def wait_at_gate(seed, gate):
     """Only seeds below the number in the gate's file pass. The others say where they wait."""
-    while seed >= int(signal_file(f"gate-{gate:g}").read_text() or 0):
+    while seed is not None and seed >= int(signal_file(f"gate-{gate:g}").read_text() or 0):
         signal_file(f"waiting-{gate:g}-{os.getpid()}").touch()
         time.sleep(0.05)
 
