@@ -33,6 +33,13 @@ _STATISTICS = [
     *("time_median", "time_q05", "time_q95", "time_worst", "steps_median", "nfev_median"),
     *("spread_decades", "worst_seed", "stiffness_ratio", "reference_uncertainty", "rtol", "atol"),
 ]
+# Columns of a run's table. Settings and versions in each row would double the file; the summary
+# run has them.
+_LEADING = ["seed", "status", "error", "error_in_tolerances", "time_s", "trial_id"]
+_LEFT_OUT = [
+    *("config_id", "case_id", "problem", "parameters", "solver", "options", "rtol", "atol"),
+    *("stiffness_ratio", "grid_points", "grid_spacing", "dense_points", "version", "versions"),
+]
 _RATE, _SPREAD = "metrics.unreliable_rate", "metrics.spread_decades"
 _ERRORS = ["metrics.error_median", "metrics.error_worst", "tags.worst_seed"]
 _VIEWS = {
@@ -164,10 +171,8 @@ def _series(rows: pd.DataFrame, worst_trial_id: str) -> dict[str, dict[int, floa
 
 
 def _write_trials(rows: pd.DataFrame, folder: Path) -> None:
-    # The rest of a batch brings the columns of other problems and solvers.
-    foreign = [name for name in rows if name not in SCHEMA.names and rows[name].isna().all()]
-    leading = ["seed", "status", "error", "error_in_tolerances", "time_s", "trial_id"]
-    write_csv(rows[leading].join(rows.drop(columns=leading + foreign)), folder / "trials.csv")
+    columns = [name for name in SCHEMA.names if name not in _LEADING + _LEFT_OUT]
+    write_csv(rows[_LEADING + columns], folder / "trials.csv")
 
 
 if __name__ == "__main__":

@@ -4,11 +4,9 @@ import os
 import signal
 import subprocess
 import sys
-import time
 from contextlib import suppress
 from urllib.request import urlopen
 
-import psutil
 import pyarrow as pa
 from mlflow import MlflowClient
 
@@ -24,6 +22,7 @@ from rpnn.sweep.tracking.local import database_uri
 from rpnn.sweep.tracking.mirror import open_mirror
 from rpnn.sweep.tracking.server import choose_port
 from rpnn.sweep.writer import open_writer
+from tests.cluster.support import wait_until
 
 RPNN = [sys.executable, "-m", "rpnn"]
 ODD_NAME = "résultats #2 (50%41) it's a?b=c&d"
@@ -92,14 +91,6 @@ def rpnn(*arguments, **options):
     return subprocess.run([*RPNN, *map(str, arguments)], capture_output=True, text=True, **options)
 
 
-def wait_for(condition, seconds=300):
-    deadline = time.monotonic() + seconds
-    while not (value := condition()):
-        assert time.monotonic() < deadline, "waited in vain"
-        time.sleep(0.25)
-    return value
-
-
 def fetch(url):
     with urlopen(url, timeout=60) as answer:
         return answer.read()
@@ -121,7 +112,7 @@ class TrackingServer:
             stdout=subprocess.DEVNULL,  # a line for every request
             start_new_session=True,
         )
-        wait_for(self._answers)
+        wait_until(self._answers)
 
     def signal(self, number):
         os.killpg(self.process.pid, number)
@@ -150,10 +141,3 @@ def assert_mirrors(client, folder, experiment="small"):
         assert run.info.status == "FINISHED"
         assert series(client, run) == list(zip(own["seed"], own["error"], strict=True))
         assert [file.path for file in client.list_artifacts(run.info.run_id)] == ["trials.csv"]
-
-
-def has_ended(process):
-    try:
-        return process.status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True

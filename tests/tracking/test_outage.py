@@ -13,15 +13,14 @@ from mlflow import MlflowClient
 
 from rpnn import load_results, run_sweep
 from rpnn.study import experiment
+from tests.cluster.support import is_alive, wait_until
 from tests.tracking.support import (
     RPNN,
     assert_mirrors,
     fill,
-    has_ended,
     rpnn,
     runs_of,
     sweep_text,
-    wait_for,
 )
 
 PASSWORD = "open-sesame"
@@ -86,7 +85,7 @@ def test_a_server_stopped_mid_sweep_loses_nothing_and_its_password_is_nowhere(tm
         command, env=environment, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
     )
     try:
-        wait_for(lambda: first_run_is_logged() and (tmp_path / "waiting").exists())
+        wait_until(lambda: first_run_is_logged() and (tmp_path / "waiting").exists())
         assert places_with_password(driver) == []
         assert len(load_results(folder)) == 4
         server.kill()
@@ -148,9 +147,9 @@ def test_the_logger_goes_with_a_killed_driver(small):
     )
     driver = psutil.Popen([RPNN[0], "-c", script, small])
     try:
-        wait_for((small / "mlflow.db").exists)
+        wait_until((small / "mlflow.db").exists)
         [logger] = driver.children()
     finally:
         os.kill(driver.pid, signal.SIGKILL)
         driver.wait()
-    wait_for(lambda: has_ended(logger))
+    wait_until(lambda: not is_alive(logger))

@@ -15,7 +15,7 @@ from rpnn.sweep.rows import unfinished_row
 from rpnn.sweep.runner import run_trial
 from rpnn.sweep.tracking import load_experiment
 from rpnn.sweep.tracking.local import database_uri
-from tests.tracking.support import client_of, fill, log, runs_of, series, sweep_text
+from tests.tracking.support import assert_mirrors, client_of, fill, log, runs_of, series, sweep_text
 
 STIFF = "prothero_robinson lambda=-1000 | rpnn | tol 1e-6"
 
@@ -153,3 +153,13 @@ def test_users_names_stay_text_and_clash_with_nothing(tmp_path):
     expected = {"λ": "0.1234567890123456", "rtol": "1e-6", "param_rtol": "2"}
     assert params.items() >= (expected | {"points": "5", "param_points": "3"}).items()
     assert len(load_experiment(name, database_uri(folder / "mlflow.db"))) == 1
+
+
+def test_a_sweep_runs_in_a_notebook(tmp_path):
+    nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
+    fill(tmp_path / "results", sweep_text(lambdas=-10))  # nothing is left to run, so no Ray
+    cell = nbformat.v4.new_code_cell("import rpnn\nrpnn.run_sweep('sweep.yaml', 'results').logged")
+    nbclient.execute(nbformat.v4.new_notebook(cells=[cell]), cwd=tmp_path, timeout=600)
+    assert cell.outputs[-1]["data"]["text/plain"] == "True"
+    assert "Warning" not in str(cell.outputs)
+    assert_mirrors(client_of(tmp_path / "results"), tmp_path / "results")

@@ -19,17 +19,16 @@ from rpnn.sweep.store import Store
 from rpnn.sweep.tracking import server
 from rpnn.sweep.tracking.mirror import open_mirror
 from tests.browser import page  # noqa: F401
+from tests.cluster.support import is_alive, wait_until
 from tests.tracking.support import (
     ODD_NAME,
     RPNN,
     QuickRuns,
     client_of,
     fetch,
-    has_ended,
     log,
     rpnn,
     runs_of,
-    wait_for,
 )
 
 
@@ -47,7 +46,7 @@ def serving(folder, stop):
         yield links, processes
         ui.send_signal(stop)
         assert ui.wait(60) == 0
-        wait_for(lambda: all(map(has_ended, processes)), 60)
+        wait_until(lambda: not any(map(is_alive, processes)), 60)
     finally:
         for process in processes:
             with suppress(psutil.NoSuchProcess):

@@ -20,6 +20,7 @@ from typing import Any, Self
 import psutil
 
 from rpnn.errors import SweepError
+from rpnn.sweep.progress import printable
 from rpnn.sweep.tracking.client import NO_TELEMETRY
 from rpnn.sweep.tracking.uri import ENVIRONMENT_VARIABLE, hide_from_command_line, scrub
 
@@ -129,8 +130,8 @@ class Logger:
         self._note(f"the logging process {fate}")
 
     def _note(self, reason: str) -> None:
-        reason = "".join(c if c.isprintable() else " " for c in scrub(reason, self._uri))
-        self._problem = textwrap.shorten(reason, _LONGEST_REASON).rstrip(".")
+        reason = textwrap.shorten(scrub(reason, self._uri), _LONGEST_REASON)
+        self._problem = printable(reason).rstrip(".")
         announce, self._on_first_problem = self._on_first_problem, None
         if announce:
             announce(self._problem)
