@@ -11,6 +11,7 @@ import numpy as np
 
 from rpnn.solver.arrays import Floats
 
+_DOUBLE = np.dtype(np.float64)
 _PACKAGE = str(Path(__file__).parents[1])
 
 
@@ -44,6 +45,10 @@ def positive_number(name: str, value: Any, *, finite: bool = True) -> float:
     if not number > 0 or (finite and number == math.inf):
         raise ValueError(f"{name} must be positive{' and finite' * finite}, not {value}")
     return number
+
+
+def is_doubles(value: Any) -> bool:
+    return type(value) is np.ndarray and value.dtype is _DOUBLE
 
 
 def numbers_array(name: str, value: Any, *, complex_allowed: bool = False) -> Floats:

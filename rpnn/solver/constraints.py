@@ -12,7 +12,7 @@ from rpnn.solver.equations import PythonEquations
 
 RANK_TOLERANCE = 1e-13
 LARGEST_DENSE_BLOCK = 500
-MAX_ITERATIONS = 100
+MAX_ITERATIONS = 1000  # an exponential is descended by one e-fold at a time
 MAX_HALVINGS = 30
 
 

@@ -8,7 +8,10 @@ from scipy import sparse
 
 from rpnn.solver.arrays import Floats, Ints
 
-RELATIVE_STEP = np.finfo(float).eps ** 0.5
+EPSILON = np.finfo(float).eps
+# For a smooth f; for a noisy or single-precision one; and for one with a kink close by.
+RELATIVE_STEPS = (EPSILON**0.5, 1e-4, 1e-11)
+PATIENCE = 4
 NEGLIGIBLE = 1e-280
 
 
@@ -35,27 +38,32 @@ class FiniteDifferences:
         self._columns: Ints = self._unknowns
         if self._sparsity is not None:
             self._rows, self._columns = self._sparsity.nonzero()
-        self.calls = 0
+        self._step, self.calls = RELATIVE_STEPS[0], 0
 
     def __call__(self, t: float, y: Floats, sizes: Floats, atol: Any, f: Floats | None) -> Any:
         """`sizes` are the unknowns' magnitudes nearby; each moves by a fixed share of its own."""
         if f is None:
             f = self._rhs_rows(t, np.array([y]))[0]
             self.calls += 1
-        generous = np.maximum(sizes, atol)
-        if self._has_constraints:
-            generous = np.maximum(generous, 1e-3 * max(generous.max(), 1.0))
-        generous[generous < NEGLIGIBLE] = 1.0
-        sizes = np.where(sizes < NEGLIGIBLE, generous, sizes)
+        floors = [atol, 1e-3, 1e-3 * sizes.max()] if self._has_constraints else [atol]
+        sizes = np.where(sizes > NEGLIGIBLE, sizes, np.where(atol > NEGLIGIBLE, atol, 1e-3))
         values = self._quotients(t, y, f, sizes, slice(None))
-        if (small := sizes < 1e-2 * generous).any():
-            coarse = self._quotients(t, y, f, generous, np.unique(self._groups[small]))
-            values = self._reconciled(values, coarse, f, sizes)
+        with np.errstate(all="ignore"):
+            terms = abs(self._matrix(values)) @ sizes + np.abs(f)
+        for floor in floors:
+            if (small := sizes < 1e-2 * floor).any():
+                longer = np.where(small, floor, sizes)
+                coarse = self._quotients(t, y, f, longer, np.unique(self._groups[small]))
+                values, sizes = self._reconciled(values, coarse, terms, sizes), longer
         return self._matrix(values)
+
+    def adapt(self, divergences: int) -> None:
+        """Move on to another step each time that Newton has diverged a few times more."""
+        self._step = RELATIVE_STEPS[divergences // PATIENCE % len(RELATIVE_STEPS)]
 
     def _quotients(self, t: float, y: Floats, f: Floats, sizes: Floats, groups: Any) -> Floats:
         """NaN for the columns outside these groups."""
-        moved = y + np.copysign(RELATIVE_STEP * sizes, y)  # away from zero, where f may end
+        moved = y + np.copysign(self._step * sizes, y)  # away from zero, where f may end
         probes, rates = np.empty((2, self._count, len(y)))
         probes[:], rates[:] = y, np.nan
         probes[self._groups, self._unknowns] = moved
@@ -65,13 +73,12 @@ class FiniteDifferences:
             changes = (rates - f)[self._groups[self._columns], self._rows]
             return changes / (moved - y)[self._columns]
 
-    def _reconciled(self, fine: Floats, coarse: Floats, f: Floats, sizes: Floats) -> Floats:
+    def _reconciled(self, fine: Floats, coarse: Floats, terms: Floats, sizes: Floats) -> Floats:
         """A tiny unknown needs a tiny step where it is squared, but a long one where it is added
         to large terms. The long step's quotient serves wherever the short one's is only rounding.
         """
         with np.errstate(all="ignore"):
-            terms = abs(self._matrix(fine)) @ sizes + np.abs(f)
-            noise = 4 * RELATIVE_STEP * terms[self._rows] / sizes[self._columns]
+            noise = 4 * EPSILON / self._step * terms[self._rows] / sizes[self._columns]
             lost = (noise > 1e-4 * np.abs(fine)) & (np.abs(coarse - fine) <= noise)
             lost |= (fine == 0) & np.isfinite(coarse)
         return np.where(lost, coarse, fine)

@@ -1,6 +1,6 @@
 """The user's Python functions, made safe to call."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -54,7 +54,7 @@ class PythonEquations:
     def rhs(self, t: float, y: Floats) -> Floats:
         return self._rhs_rows(t, np.array([y]))[0]
 
-    def fill_rates(self, times: list[float], ys: Floats, out: Floats) -> None:
+    def fill_rates(self, times: Iterable[Any], ys: Floats, out: Floats) -> None:
         """out[k] = f(times[k], ys[k]). `ys` is given away."""
         fun, shape = self._fun, None if self._complex else (self.size,)
         for k, t in enumerate(times):
@@ -78,9 +78,13 @@ class PythonEquations:
         matrix = square_matrix("jac(t, y)", result, self._states, complex_allowed=self._complex)
         return real_form(matrix) if self._complex else matrix
 
+    def note_divergences(self, count: int) -> None:
+        if self._differences:
+            self._differences.adapt(count)
+
     def _rhs_rows(self, t: float, ys: Floats) -> Floats:
         out = np.empty_like(ys)
-        self.fill_rates([t] * len(ys), ys, out)
+        self.fill_rates([np.float64(t)] * len(ys), ys, out)
         return out
 
     def _converted(self, result: Any) -> Floats:

@@ -1,28 +1,21 @@
-"""Finding the zeros of event functions on the trained network, inside intervals too."""
+"""Event functions, and their zeros on the trained network."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from numpy.polynomial import chebyshev
-from scipy.optimize import brentq
 
 from rpnn.solver.arrays import Floats
-from rpnn.solver.checks import real_number, whole_number
-from rpnn.solver.solution import complex_form
+from rpnn.solver.checks import notify, numbers_array
+from rpnn.solver.settings import Settings
 from rpnn.solver.stepper import Network
+from rpnn.solver.zeros import Function, Noise, Sample, samples_of, zero_between
 
-DEGREE = 16
-MAX_SPLITS = 8  # of an interval on which an event function varies faster than the solution
-RESOLVED = 1e-6
-
-_POINTS = chebyshev.chebpts2(DEGREE + 1)
-_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_POINTS, DEGREE))
-
-Sample = tuple[float, float]
-Along = Callable[[Floats], Floats]  # an event function's values along the solution
+HUGE = 1e150  # stands in for infinity
+ROUNDING = 16 * np.finfo(float).eps
 
 
 class Event:
@@ -32,46 +25,57 @@ class Event:
         if not callable(function):
             raise TypeError(f"{name} must be a function of (t, y), not {function!r}")
         self._function, self._name, self._args = function, name, args
-        self._direction = real_number(f"{name}.direction", getattr(function, "direction", 0))
-        terminal = getattr(function, "terminal", None) or 0
-        count = int(terminal) if isinstance(terminal, bool | np.bool_) else terminal
-        self.limit = whole_number(f"{name}.terminal", count, 0) or math.inf
+        self._direction = _number(f"{name}.direction", getattr(function, "direction", 0))
+        count = _number(f"{name}.terminal", getattr(function, "terminal", None) or 0)
+        if count < 0 or not count.is_integer():
+            raise ValueError(f"{name}.terminal must be a flag or a count, not {count}")
+        self.limit = count or math.inf
         self.times: list[float] = []
         self.states: list[Floats] = []
+        self.undefined_at: float | None = None
         self._last: list[Sample] = []
 
     def value(self, t: float, y: Floats) -> float:
-        value = np.asarray(self._function(t, y, *self._args))
-        if value.size != 1 or value.dtype.kind not in "iuf" or not math.isfinite(value.item()):
-            raise ValueError(
-                f"{self._name} must return a finite number, but at t = {t} gave {value}"
-            )
-        return value.item()
+        value = self._function(t, y, *self._args)
+        value = value if isinstance(value, float) else _number(f"{self._name}(t, y)", value)
+        return value if abs(value) < HUGE else np.sign(value) * HUGE
 
-    def zeros(self, along: Along, start: float, end: float) -> Iterator[float]:
+    def zeros(self, along: Function, noise: Noise, start: float, end: float) -> Iterator[float]:
         """Those in the next interval. As in SciPy, a zero at the very start counts."""
         at_outset = not self._last
-        samples = self._last + _samples(along, start, end, MAX_SPLITS)
+        samples = self._last + samples_of(along, noise, start, end)
+        if at_outset and not (samples and samples[0][0] == start):
+            raise ValueError(f"{self._name} must return a number, but is NaN at the start")
+        if samples[-1][0] != end and self.undefined_at is None:
+            self.undefined_at = end
         self._last = samples[-1:]
         for (t0, g0), (t1, g1) in pairwise(samples):
             change = np.sign(g1) - np.sign(g0)
             if change == 0 or change * self._direction < 0:
                 continue
             if g0 != 0:
-                yield t1 if g1 == 0 or t0 == t1 else _zero_between(along, t0, t1)
+                bracketed = g1 != 0 and t1 != start and min(start, end) <= t0 <= max(start, end)
+                yield zero_between(along, t0, t1) if bracketed else t1
             elif at_outset and t0 == start:
                 yield t0
 
+    def report_undefined(self) -> None:
+        if self.undefined_at is not None and not math.isnan(self.undefined_at):
+            notify(f"{self._name} is NaN at t = {self.undefined_at:g}; zeros there are not found")
+            self.undefined_at = math.nan  # said once
+
 
 class EventLog:
-    def __init__(self, events: Any, args: tuple[Any, ...], size: int, is_complex: bool) -> None:
+    def __init__(self, events: Any, args: tuple[Any, ...], y0: Floats, settings: Settings) -> None:
         if callable(events):
             self._events = [Event(events, "events", args)]
         elif np.iterable(events):
             self._events = [Event(each, f"events[{k}]", args) for k, each in enumerate(events)]
         else:
             raise TypeError(f"events must be a function or a list of functions, not {events!r}")
-        self._size, self._complex = size, is_complex
+        self._y0, self._settings = y0, settings
+        # Uneven directions, so that a sum or difference of states cannot cancel them all.
+        self._wobbles = np.random.default_rng(0).normal(size=(3, len(y0.view(float))))
 
     @property
     def has_terminal(self) -> bool:
@@ -83,16 +87,19 @@ class EventLog:
 
     @property
     def states(self) -> list[Floats]:
-        return [np.reshape(event.states, (-1, self._size)) for event in self._events]
+        return [np.reshape(event.states, (-1, len(self._y0))) for event in self._events]
 
-    def scan(self, network: Network) -> float | None:
-        """Record the events in the network's one interval. Returns the time of a terminal one."""
+    def scan(self, network: Network, error: float) -> float | None:
+        """Record the events in the network's one interval, whose error in tolerances is given.
+
+        Returns the time of a terminal event.
+        """
         start, end = network.edges.tolist()
-        found = [
-            (t, event)
-            for event in self._events
-            for t in event.zeros(self._along(event, network), start, end)
-        ]
+        found = []
+        for event in self._events:
+            along = partial(self._along, event, network)
+            noise = partial(self._noise, event, network, error)
+            found += [(t, event) for t in event.zeros(along, noise, start, end)]
         stop = None
         for t, event in sorted(found, key=lambda zero: zero[0], reverse=end < start):
             if stop not in (None, t):
@@ -101,40 +108,31 @@ class EventLog:
             event.states.append(self._rows(network, np.array([t]))[0])
             if len(event.times) >= event.limit:
                 stop = t
+        if stop is None:
+            for event in self._events:
+                event.report_undefined()
         return stop
 
     def _rows(self, network: Network, t: Floats) -> Floats:
-        values = network.evaluate(t, False)
-        return np.ascontiguousarray((complex_form(values) if self._complex else values).T)
+        return np.ascontiguousarray(network.evaluate(t, False).T).view(self._y0.dtype)
 
-    def _along(self, event: Event, network: Network) -> Along:
-        return lambda t: np.array(list(map(event.value, t.tolist(), self._rows(network, t))))
+    def _along(self, event: Event, network: Network, t: Floats) -> Floats:
+        return np.array(list(map(event.value, t, self._rows(network, t))))
 
-
-def _samples(along: Along, start: float, end: float, splits: int) -> list[Sample]:
-    """Values that include every turning point, so that no pair of zeros hides between two."""
-    times = _times(_POINTS, start, end)
-    times[-1] = end
-    values = along(times)
-    series = _TO_SERIES @ values
-    sizes = np.abs(series)
-    variation, tail = sizes[1:].sum(), sizes[-3:].sum()
-    samples = list(zip(times.tolist(), values.tolist(), strict=True))
-    if sizes[0] > variation + 10 * tail or variation == 0:
-        return samples
-    if tail > RESOLVED * variation and splits > 0:
-        middle = start + (end - start) / 2
-        return _samples(along, start, middle, splits - 1) + _samples(along, middle, end, splits - 1)
-    turns = chebyshev.chebroots(chebyshev.chebder(chebyshev.chebtrim(series, 1e-13 * variation)))
-    times = _times(turns.real[(np.abs(turns.real) < 1) & (np.abs(turns.imag) < 1e-3)], start, end)
-    samples += zip(times.tolist(), along(times).tolist(), strict=True)
-    return sorted(samples, key=lambda sample: sample[0], reverse=end < start)
+    def _noise(self, event: Event, network: Network, error: float, t: float) -> float:
+        """What the error of the solution does to the event function."""
+        y = network.evaluate(np.array([t]), False)[:, 0]
+        size = np.abs(network.states).max(axis=1)
+        uncertainty = (
+            4 * error * (self._settings.atol + self._settings.rtol * size) + ROUNDING * size
+        )
+        rows = np.vstack([y, y + self._wobbles * uncertainty]).view(self._y0.dtype)
+        value, *others = (event.value(t, row) for row in rows)
+        return float(np.nanmax([0.0, *(abs(other - value) for other in others)]))
 
 
-def _times(x: Floats, start: float, end: float) -> Floats:
-    return (start + (end - start) * (x + 1) / 2).clip(min(start, end), max(start, end))
-
-
-def _zero_between(along: Along, t0: float, t1: float) -> float:
-    precision = max(np.finfo(float).eps * abs(t1 - t0), 1e-308)
-    return brentq(lambda t: along(np.array([t]))[0], t0, t1, xtol=precision, maxiter=500)
+def _number(name: str, value: Any) -> float:
+    array = numbers_array(name, value)
+    if array.size != 1:
+        raise ValueError(f"{name} must be one number, not {value!r:.80}")
+    return array.item()

@@ -12,7 +12,7 @@ from rpnn.solver.kernel.state import Run
 from rpnn.solver.kernel.workspace import view
 from rpnn.solver.models import KernelModel, PythonModel
 from rpnn.solver.settings import Settings
-from rpnn.solver.stepper import Outcome, Piece, Work
+from rpnn.solver.stepper import Outcome, Piece, Position, Work
 from rpnn.solver.tables import BasisTables
 
 # As in MATLAB's solvers, so that a quiet start does not stride over what follows.
@@ -27,6 +27,7 @@ _OUTCOMES = {
     march.NOT_FINITE: Outcome.NOT_FINITE,
     march.SINGULAR: Outcome.SINGULAR,
     march.DIVERGED: Outcome.STEP_UNDERFLOW,
+    march.CROSSED: Outcome.STEP_UNDERFLOW,
     march.INACCURATE: Outcome.STEP_UNDERFLOW,
 }
 
@@ -95,7 +96,11 @@ class FastStepper:
         run = self._run
         view(self._workspace, run.y, len(y))[:] = y
         run.start_margin, run.stop_margin = piece.first - piece.start, piece.stop - piece.last
-        run.started = False
+        run.started, run.step = False, run.step if run.steps == 0 else 0.0
+
+    def position(self) -> Position:
+        run = self._run
+        return Position(run.t, view(self._workspace, run.y, self._model.size).copy(), run.error)
 
     def network(self, first: int = 0) -> FastNetwork:
         rows = slice(first, self._run.recorded + 1)

@@ -5,26 +5,24 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from rpnn.solver import checks
 from rpnn.solver.arrays import Floats
 from rpnn.solver.basis import UnusableBasis, taylor_kernel
-from rpnn.solver.breakpoints import pieces
-from rpnn.solver.constraints import InconsistentValues
+from rpnn.solver.breakpoints import Piecewise, pieces
 from rpnn.solver.kernel.entry import kernels, order_check
 from rpnn.solver.native import NativeSystem
 from rpnn.solver.native_calls import caller
 from rpnn.solver.schemes import Stalled
 from rpnn.solver.settings import Settings
 from rpnn.solver.solution import Solution
-from rpnn.solver.stepper import Outcome, Piece, Stepper
+from rpnn.solver.stepper import Outcome, Stepper
 from rpnn.solver.system import System
 
 if TYPE_CHECKING:
     from rpnn.solver.events import EventLog
 
 _NO_LIMIT = 2**62
+_UNFINISHED = (Outcome.PAUSED, Outcome.STEP_UNDERFLOW)
 
 
 def solve(
@@ -52,6 +50,7 @@ def solve(
         seed: Determines the random hidden layer; 0 by default.
         scheme: "fast", or "paper" for the published algorithm, whose one tolerance is atol.
         t_eval, events, first_step, max_step: As in `solve_ivp`.
+        dense_output: Accepted for SciPy's sake; the solution is always continuous.
         max_steps: The most attempts at an interval.
         breakpoints: Times at which `fun` jumps.
         neurons, points, shape_scale: The network's width, the collocation points in an
@@ -92,6 +91,7 @@ class InitialValueProblem:
         max_step: float = math.inf,
         max_steps: int | None = None,
         breakpoints: Any = None,
+        dense_output: bool = True,
         **options: Any,
     ) -> Solution:
         """See `rpnn.solve`."""
@@ -100,7 +100,7 @@ class InitialValueProblem:
             system.states, self._length, rtol, atol, seed, first_step, max_step, max_steps
         )
         times = None if t_eval is None else self._output_times(t_eval)
-        log = None if events is None else self._event_log(events)
+        log = None if events is None else self._event_log(events, settings)
         if self._length == math.inf and not (log and log.has_terminal):
             raise ValueError("t_span must be finite, unless there is a terminal event")
         parts = None if breakpoints is None else pieces(t_span, breakpoints)
@@ -109,61 +109,51 @@ class InitialValueProblem:
             stepper = system.stepper(scheme, t_span, y0, settings, options)
         except UnusableBasis:
             stepper = Stalled(t_span[0], y0)
-        if parts is None and log is None:
-            outcome, t_event = stepper.advance(t_span[1], _NO_LIMIT), None
-        else:
-            outcome, t_event = self._march(stepper, y0, parts or pieces(t_span, ()), log, settings)
+        # Most solves need none of the machinery for jumps and events.
+        outcome = Outcome.PAUSED if parts or log else stepper.advance(t_span[1], _NO_LIMIT)
+        t_event = None
+        if outcome in _UNFINISHED:
+            piecewise = Piecewise(stepper, system, settings, parts or pieces(t_span, None))
+            outcome, t_event = _march(piecewise, stepper, log)
         solution = Solution(stepper, outcome, times, system.is_complex, t_event)
         if log:
             solution.t_events, solution.y_events = log.times, log.states
         return solution
-
-    def _march(
-        self,
-        stepper: Stepper,
-        y: Floats,
-        parts: list[Piece],
-        log: "EventLog | None",
-        settings: Settings,
-    ) -> tuple[Outcome, float | None]:
-        """Returns the outcome, and the time of the terminal event if there was one."""
-        for piece in parts:
-            if steps := stepper.work().steps:
-                y = stepper.network(steps).states[:, -1]
-                try:
-                    y = self._system.consistent(piece.first, y, settings)
-                except InconsistentValues:
-                    return Outcome.INCONSISTENT, None
-            stepper.begin_piece(piece, y)
-            outcome = Outcome.PAUSED
-            while outcome is Outcome.PAUSED:
-                # One interval at a time, since f may be undefined past a terminal event.
-                outcome = stepper.advance(piece.stop, 1 if log else _NO_LIMIT)
-                if log and stepper.work().steps > steps:
-                    if (t_event := log.scan(stepper.network(steps))) is not None:
-                        return outcome, t_event
-                    steps += 1
-            if outcome is not Outcome.REACHED:
-                break
-        return outcome, None
 
     @cached_property
     def _is_ordered(self) -> Callable[[Floats, float, float], bool]:
         return order_check()
 
     def _output_times(self, t_eval: Any) -> Floats:
-        usual = type(t_eval) is np.ndarray and t_eval.dtype == np.float64
-        times = t_eval.copy() if usual else checks.numbers_array("t_eval", t_eval)
+        times = (
+            t_eval.copy() if checks.is_doubles(t_eval) else checks.numbers_array("t_eval", t_eval)
+        )
         if times.ndim != 1 or not self._is_ordered(times, *self.t_span):
             checks.finite_vector("t_eval", times)
             raise ValueError(f"t_eval must lie within t_span = {self.t_span}, in the same order")
         return times
 
-    def _event_log(self, events: Any) -> "EventLog":
+    def _event_log(self, events: Any, settings: Settings) -> "EventLog":
         from rpnn.solver.events import EventLog  # scipy.optimize is slow to import
 
-        system = self._system
-        return EventLog(events, system.args, len(system.states), system.is_complex)
+        return EventLog(events, self._system.args, self._system.states, settings)
+
+
+def _march(
+    piecewise: Piecewise, stepper: Stepper, log: "EventLog | None"
+) -> tuple[Outcome, float | None]:
+    """Returns the outcome, and the time of the terminal event if there was one."""
+    outcome, scanned = Outcome.PAUSED, 0
+    while outcome is Outcome.PAUSED:
+        # One interval at a time, since f may be undefined past a terminal event.
+        outcome = piecewise.advance(1 if log else _NO_LIMIT)
+        if log and stepper.work().steps > scanned:
+            if (
+                t_event := log.scan(stepper.network(scanned), stepper.position().error)
+            ) is not None:
+                return outcome, t_event
+            scanned += 1
+    return outcome, None
 
 
 def checked_span(t_span: Any) -> tuple[float, float]:

@@ -94,12 +94,13 @@ class PythonModel(KernelModel):
 
         def rhs(first: int, last: int) -> None:
             lanes = slice(first, last)
-            equations.fill_rates(times[lanes].tolist(), stages[lanes].copy(), rates[lanes])
+            equations.fill_rates(times[lanes], stages[lanes].copy(), rates[lanes])
 
         def jacobian(lane: int, _: int) -> None:
             if np.isfinite(rates[lane]).all():  # otherwise this attempt fails anyway
                 run.njev += 1
-                t, y = times.item(lane), stages[lane]
+                equations.note_divergences(run.divergences)
+                t, y = times[lane], stages[lane]
                 self._store(equations.jacobian(t, y, atol, rates[lane], increments[lane]), run)
 
         self._struct.rhs, self._struct.jacobian = id(rhs), id(jacobian)

@@ -8,7 +8,7 @@ from rpnn.solver.checks import dense
 from rpnn.solver.equations import PythonEquations
 from rpnn.solver.paper import PaperOptions, PaperStepper
 from rpnn.solver.settings import Settings
-from rpnn.solver.stepper import Piece, Work
+from rpnn.solver.stepper import Piece, Position, Work
 
 
 class PaperDriver(PaperStepper):
@@ -46,6 +46,9 @@ class PaperDriver(PaperStepper):
     def begin_piece(self, piece: Piece, y: Floats) -> None:
         """The trial functions are continuous, so y stays as it is."""
         self._earliest, self._latest = sorted((piece.first, piece.last))
+
+    def position(self) -> Position:
+        return Position(self._edges[-1], self._states[-1])
 
     def work(self) -> Work:
         work = super().work()

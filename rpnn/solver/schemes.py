@@ -10,7 +10,7 @@ from rpnn.solver.basis import largest_shape
 from rpnn.solver.checks import notify
 from rpnn.solver.options import FastOptions
 from rpnn.solver.settings import Settings
-from rpnn.solver.stepper import Outcome, Piece, Work
+from rpnn.solver.stepper import Outcome, Piece, Position, Work
 from rpnn.solver.tables import BasisTables, tables_for
 
 Options = TypeVar("Options")
@@ -48,6 +48,9 @@ class Stalled:
 
     def begin_piece(self, piece: Piece, y: Floats) -> None:
         pass
+
+    def position(self) -> Position:
+        return Position(self.edges[0], self.states[:, 0])
 
     def network(self, first: int = 0) -> "Stalled":
         return self

@@ -9,18 +9,22 @@ from scipy.integrate import DenseOutput, OdeSolver
 
 from rpnn.solver.arrays import Floats
 from rpnn.solver.basis import UnusableBasis
+from rpnn.solver.breakpoints import Piecewise, pieces
+from rpnn.solver.checks import notify
 from rpnn.solver.fast import FastNetwork, FastStepper
 from rpnn.solver.ivp import checked_span
 from rpnn.solver.settings import Settings
 from rpnn.solver.solution import complex_form, explain
 from rpnn.solver.system import System
 
+_LSODA_OPTIONS = ("lband", "uband", "min_step")
+
 
 class RPNN(OdeSolver):
     """The `fast` scheme, for `solve_ivp(fun, t_span, y0, method=rpnn.RPNN)`.
 
     It takes the options of SciPy's Radau, with the same default tolerances, and `seed`, `mass`,
-    `max_steps`, `neurons`, `points` and `shape_scale` as in `rpnn.solve`.
+    `breakpoints`, `max_steps`, `neurons`, `points` and `shape_scale` as in `rpnn.solve`.
     """
 
     t: float
@@ -42,6 +46,7 @@ class RPNN(OdeSolver):
         first_step: float | None = None,
         max_step: float = math.inf,
         max_steps: int | None = None,
+        breakpoints: Any = None,
         seed: int = 0,
         **options: Any,
     ) -> None:
@@ -49,6 +54,8 @@ class RPNN(OdeSolver):
         super().__init__(fun, t_span[0], y0, t_span[1], vectorized, support_complex=True)
         if self.n == 0:
             return  # the base class finishes an empty system by itself
+        for name in options.keys() & _LSODA_OPTIONS:
+            notify(f"{name} = {options.pop(name)} has no effect on RPNN")
         system = System(
             fun, y0, jac=jac, jac_sparsity=jac_sparsity, mass=mass, vectorized=vectorized
         )
@@ -56,8 +63,8 @@ class RPNN(OdeSolver):
         settings = Settings(
             system.states, length, rtol, atol, seed, first_step, max_step, max_steps
         )
-        given = system.states.view(float)
-        start = system.consistent(t_span[0], given, settings)
+        given, parts = system.states.view(float), pieces(t_span, breakpoints)
+        start = system.consistent(parts[0].first, given, settings)
         if not np.allclose(given, start, settings.rtol, settings.atol):
             # solve_ivp has already recorded y0 as the first column of its result.
             raise ValueError(
@@ -70,11 +77,12 @@ class RPNN(OdeSolver):
             )
         except UnusableBasis as error:
             raise ValueError(f"no usable basis with these options: {error}") from None
+        self._piecewise = Piecewise(self._stepper, system, settings, parts)
         self._complex = system.is_complex
 
     def _step_impl(self) -> tuple[bool, str | None]:
         self._stepper.forget()
-        outcome = self._stepper.advance(self.t_bound, 1)
+        outcome = self._piecewise.advance(1)
         self.nfev, self.njev, self.nlu = self._stepper.work()[-3:]
         if outcome < 0:
             return False, explain(outcome, self.t, self.y)

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from rpnn.solver.arrays import Floats
-from rpnn.solver.checks import numbers_array
+from rpnn.solver.checks import is_doubles, numbers_array
 from rpnn.solver.stepper import Outcome, Stepper, Work
 
 _FAILURES = {
     Outcome.STEP_UNDERFLOW: (
         "the step fell to the spacing of floating-point times. The solution may blow up here, f "
-        "may jump (give `breakpoints`), or the tolerance may be too tight"
+        "may have a pole or a jump, or the tolerance may be too tight"
     ),
     Outcome.TOO_MANY_STEPS: (
         "too many steps. Raise `max_steps` if the problem needs them; otherwise f may be noisy "
@@ -24,12 +24,14 @@ _FAILURES = {
     Outcome.SINGULAR: (
         "Newton's matrix is singular, however short the step. A DAE may have an index above 1 here"
     ),
-    Outcome.UNREACHABLE_TOLERANCE: "rounding errors exceed the tolerance; loosen it",
+    Outcome.UNREACHABLE_TOLERANCE: (
+        "rounding errors exceed the tolerance. Loosen it, unless the solution has run away"
+    ),
     Outcome.UNUSABLE_BASIS: (
         "no stable and accurate basis could be drawn; bring `shape_scale`, `points` and "
         "`neurons` nearer to their defaults"
     ),
-    Outcome.INCONSISTENT: "no values satisfy the algebraic equations after this breakpoint",
+    Outcome.INCONSISTENT: "no values satisfy the algebraic equations after the jump here",
 }
 
 
@@ -67,7 +69,7 @@ class Solution:
             if t_event is not None:
                 self.y[:, -1] = self(t_event)
         else:
-            self.t = t_eval if self.status == 0 else t_eval[self._covers(t_eval)]
+            self.t = t_eval if self.status == 0 else self._reached(t_eval)
             self.y = self._evaluate(self.t, False)
 
     def __call__(self, t: Any) -> Floats:
@@ -77,6 +79,11 @@ class Solution:
     def derivative(self, t: Any) -> Floats:
         """The network's slope, in the same shape."""
         return self._at(t, True)
+
+    @property
+    def sol(self) -> "Solution":
+        """Where SciPy keeps the dense output."""
+        return self
 
     @property
     def success(self) -> bool:
@@ -135,20 +142,27 @@ class Solution:
         ends = edges[0], edges[-1] if self._t_event is None else self._t_event
         return min(ends), max(ends)
 
-    def _covers(self, t: Floats, ulps: int = 0) -> Any:
+    def _reached(self, t: Floats) -> Floats:
         low, high = self._solved_span
-        slack = ulps * np.spacing(max(abs(low), abs(high)))
-        return (t >= low - slack) & (t <= high + slack)
+        return t[(t >= low) & (t <= high)]
 
     def _at(self, t: Any, derivative: bool) -> Floats:
-        times = numbers_array("t", t)
+        times = t if is_doubles(t) else numbers_array("t", t)
         if times.ndim > 1:
             raise ValueError(f"t must be a number or one-dimensional, not of shape {times.shape}")
-        low, high = self._solved_span
-        if not (covered := self._covers(times, ulps=4)).all():
-            raise ValueError(f"t = {times[~covered][0]} is outside the solved span [{low}, {high}]")
-        values = self._evaluate(times.reshape(-1).clip(low, high), derivative)
+        values = self._evaluate(self._within_span(times.ravel()), derivative)
         return values if times.ndim else values[:, 0]
+
+    def _within_span(self, times: Floats) -> Floats:
+        """Forgives a rounding or two at the ends."""
+        low, high = self._solved_span
+        if low <= times.min(initial=high) and times.max(initial=low) <= high:
+            return times
+        clipped = times.clip(low, high)
+        near = np.abs(times - clipped) <= 4 * np.spacing(max(abs(low), abs(high)))
+        if not near.all():
+            raise ValueError(f"t = {times[~near][0]} is outside the solved span [{low}, {high}]")
+        return clipped
 
     def _evaluate(self, t: Floats, derivative: bool) -> Floats:
         if len(self._network.edges) > 1:

@@ -29,6 +29,14 @@ class Piece(NamedTuple):
     last: float
 
 
+class Position(NamedTuple):
+    """Where an integration stands. `error` is its last interval's, in tolerances, if known."""
+
+    t: float
+    y: Floats
+    error: float = 0.0
+
+
 class Work(NamedTuple):
     """Counts for one solve. `nfev` includes the calls made for finite differences."""
 
@@ -63,6 +71,8 @@ class Stepper(Protocol):
 
     def begin_piece(self, piece: Piece, y: Floats) -> None:
         """Go on after a breakpoint, from these values."""
+
+    def position(self) -> Position: ...
 
     def network(self, first: int = 0) -> Network:
         """The intervals solved so far, from the one numbered `first`."""

@@ -95,6 +95,9 @@ class System:
             return y
         return self._constraints.satisfied(self._equations(), t, y, settings.rtol, settings.atol)
 
+    def rhs(self, t: float, y: Floats) -> Floats:
+        return self._equations().rhs(t, y)
+
     def _model(self, width: int) -> KernelModel:
         if not isinstance(self._fun, NativeSystem):
             return PythonModel(self._equations(), self._mass, width)

@@ -65,6 +65,17 @@ def test_the_derivative_satisfies_the_equation():
     np.testing.assert_allclose(sol.derivative(t)[0], np.cos(t), atol=1e-7)
 
 
+@pytest.mark.parametrize("span", [(0, 30), (30, 0)])
+def test_fine_grids_single_times_and_shuffled_times_agree(span):
+    sol = rpnn.solve(lambda t, y: [y[1], -y[0], np.cos(t)], span, [1, 0, 2])
+    t = np.union1d(np.linspace(0, 30, 2003), sol.t)
+    singly = np.transpose([sol(time) for time in t])
+    for order in slice(None), slice(None, None, -1), np.random.default_rng(0).permutation(len(t)):
+        np.testing.assert_allclose(sol(t[order]), singly[:, order], rtol=0, atol=1e-14)
+    assert np.array_equal(sol(sol.t), sol.y)
+    assert sol([]).shape == (3, 0)
+
+
 def test_a_tolerance_that_cannot_be_met_warns():
     with pytest.warns(UserWarning, match="cannot be met") as caught:
         sol = rpnn.solve(lambda t, y: -y, (0, 1), [1.0], rtol=1e-17, atol=1e-20)

@@ -89,3 +89,39 @@ def test_breakpoints_catch_a_short_pulse(span, closed, scheme):
 def test_an_undeclared_jump_is_found_by_step_control():
     sol = rpnn.solve(lambda t, y: (t > 1.2345) - y, (0, 3), [0])
     assert sol.y[0, -1] == pytest.approx(1 - np.exp(1.2345 - 3), rel=1e-5)
+
+
+@pytest.mark.parametrize("end", [1e3, 1e3 + 1])
+def test_an_undeclared_jump_too_sharp_for_step_control(end):
+    sol = rpnn.solve(lambda t, y: 1e9 * ((t >= 1e3) - y), (0, end), [0])
+    assert sol.success
+    np.testing.assert_allclose(sol([999.9, end])[0], [0, end > 1e3], atol=1e-6)
+
+
+def test_wiggles_within_the_error_are_not_events():
+    sol = rpnn.solve(lambda t, y: -10 * y, (0, 50), [1], events=lambda t, y: y[0])
+    assert sol.t_events[0].size == 0
+
+
+def test_an_event_function_that_is_only_rounding():
+    calls = []
+
+    def invariant(t, y):
+        calls.append(t)
+        return y[0] + y[1] - 1
+
+    sol = rpnn.solve(lambda t, y: [-y[0], y[0]], (0, 9), [0.7, 0.3], events=invariant)
+    assert sol.t_events[0].size <= sol.steps
+    assert len(calls) < 200 * sol.steps
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_an_event_function_that_becomes_undefined():
+    def root(t, y):
+        return np.sqrt(y[0]) - 0.5
+
+    stop = event(lambda t, y: y[0] - 0.01, terminal=1.0, direction=-1)
+    sol = rpnn.solve(lambda t, y: [-1], (0, 9), [1], events=[root, stop])
+    np.testing.assert_allclose(np.concatenate(sol.t_events), [0.75, 0.99])
+    with pytest.warns(UserWarning, match="events is NaN"):
+        rpnn.solve(lambda t, y: [-1], (0, 9), [1], events=root)

@@ -72,15 +72,21 @@ def test_a_dae_whose_solution_ends_fails_there():
     assert sol.t[-1] == pytest.approx(1, abs=1e-5)
 
 
-def test_algebraic_states_jump_at_breakpoints():
+@pytest.mark.parametrize("breakpoints", [[1], None])
+def test_algebraic_states_jump(breakpoints):
     def fun(t, y):
         return [y[1], y[1] - (t >= 1)]
 
     sol = rpnn.solve(
-        fun, (0, 3), [0, 0], mass=np.diag([1, 0]), breakpoints=[1], events=lambda t, y: y[1] - 0.5
+        fun,
+        (0, 3),
+        [0, 0],
+        mass=np.diag([1, 0]),
+        breakpoints=breakpoints,
+        events=lambda t, y: y[1] - 0.5,
     )
     np.testing.assert_allclose(sol([0.999, 1.001, 3]), [[0, 0.001, 2], [0, 1, 1]], atol=1e-9)
-    assert sol.t_events[0].tolist() == [1]
+    assert sol.t_events[0] == pytest.approx([1], rel=1e-14)
 
 
 def heat(size):
@@ -125,3 +131,13 @@ def test_a_compiled_method_of_lines_problem():
         problem.fun, problem.t_span, problem.y0, "LSODA", jac=problem.jac, rtol=1e-11, atol=1e-11
     )
     np.testing.assert_allclose(problem.solve(rtol=1e-8).y[:, -1], peer.y[:, -1], rtol=1e-7)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("density", [1.0, 1e12, 1e19])
+def test_a_dae_in_very_different_units(density):
+    def fun(t, y):
+        return [-0.01 * density, np.exp(y[1]) - 2 + y[0] / density]
+
+    sol = rpnn.solve(fun, (0, 50), [density, 0], mass=np.diag([1, 0]))
+    assert sol.y[1, -1] == pytest.approx(np.log(1.5), rel=1e-6)

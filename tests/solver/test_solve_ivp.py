@@ -16,8 +16,8 @@ def through_scipy(fun, t_span, y0, **options):
 
 
 def directly(fun, t_span, y0, **options):
-    sol = rpnn.solve(fun, t_span, y0, **options)
-    return sol, sol
+    sol = rpnn.solve(fun, t_span, y0, dense_output=True, **options)
+    return sol, sol.sol
 
 
 @pytest.fixture(params=[through_scipy, directly])
@@ -97,3 +97,16 @@ def test_a_dae_needs_consistent_values():
     np.testing.assert_allclose(result.y[:, -1], np.exp(-1) * np.array([1, 2]), rtol=1e-6)
     with pytest.raises(ValueError, match="inconsistent"):
         through_scipy(fun, (0, 1), [1, 5], mass=np.diag([1, 0]))
+
+
+def test_jumps_declared_and_not(solve):
+    def fun(t, y):
+        return [1e3 * (50 < t < 50.001), 1e9 * ((t > 70) - y[1])]
+
+    result, _ = solve(fun, (0, 100), [0, 0], breakpoints=[50, 50.001])
+    np.testing.assert_allclose(result.y[:, -1], 1, rtol=1e-6)
+
+
+def test_options_of_lsoda_only_warn():
+    with pytest.warns(UserWarning, match="lband"):
+        assert through_scipy(lambda t, y: -y, (0, 1), [1], lband=0)[0].success

@@ -4,6 +4,7 @@ import _thread
 import pickle
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pytest
@@ -52,7 +53,7 @@ def rober(t, y):
         ({"jac": lambda t, y: np.eye(2)}, ValueError, r"jac\(t, y\) must have shape"),
         ({"mass": [[np.nan]]}, ValueError, "mass must be finite"),
         ({"events": 3}, TypeError, "events"),
-        ({"events": lambda t, y: np.nan}, ValueError, "finite number"),
+        ({"events": lambda t, y: np.nan}, ValueError, "NaN at the start"),
         ({"breakpoints": [np.nan]}, ValueError, "breakpoints"),
         ({"fun": None}, TypeError, "fun must be a function"),
         ({"fun": lambda t, y: None}, TypeError, "not None"),
@@ -265,6 +266,48 @@ def test_a_fast_process_that_stops_does_not_leave_its_state_frozen(rate, compile
     sol = problem.solve() if compiled else rpnn.solve(problem.fun, problem.t_span, problem.y0)
     assert sol.success
     assert sol.y[1, -1] == pytest.approx(3 - 1.234 + 1 / rate, rel=1e-5)
+
+
+@pytest.mark.parametrize("compiled", [True, False])
+@pytest.mark.parametrize(("rate", "rtol"), [(1e6, 1e-3), (1e7, 1e-6), (1e9, 1e-6)])
+def test_a_diode_that_stops_conducting(rate, rtol, compiled, tmp_path):
+    path = tmp_path / "peak.yaml"
+    path.write_text(
+        f"t_span: [0, 0.9]\nstates: {{y: 0}}\nequations:\n  y: {rate}*max(sin(2*pi*t) - y, 0) - y/10"
+    )
+    problem = rpnn.load_problem(path)
+    solve = problem.solve if compiled else partial(rpnn.solve, problem.fun, (0, 0.9), [0])
+    release = 0.25 + np.arctan(0.1 / (2 * np.pi)) / (2 * np.pi)
+    for seed in range(5):
+        sol = solve(rtol=rtol, seed=seed)
+        expected = np.sin(2 * np.pi * release) * np.exp((release - 0.75) / 10)
+        assert sol(0.75)[0] == pytest.approx(expected, rel=10 * rtol)
+        assert sol.steps < 500
+
+
+@pytest.mark.parametrize("end", [1.5, 2, 3, 7, 10])
+@pytest.mark.parametrize(("saturation", "rtol"), [(1e-3, 1e-3), (1e-6, 1e-3), (1e-6, 1e-6)])
+def test_saturated_elimination_stops_at_zero(saturation, rtol, end):
+    sol = rpnn.solve(lambda t, y: -y / (saturation + y), (0, end), [1], rtol=rtol)
+    assert sol.success
+    assert abs(sol.y[0, -1]) < 1e-9
+
+
+def test_a_single_precision_right_hand_side():
+    def fun(t, y):
+        return -1e3 * (y.astype(np.float32) - np.float32(np.cos(t))) - np.sin(t)
+
+    sol = rpnn.solve(fun, (0, 20), [1], rtol=1e-3, atol=1e-5)
+    assert sol.y[0, -1] == pytest.approx(np.cos(20), abs=1e-3)
+    assert sol.nfev < 5000
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("end", [1.1, 2])
+def test_a_pole_in_time_is_not_taken_for_a_jump(end):
+    sol = rpnn.solve(lambda t, y: [1 / (t - 1.1)], (0, end), [0])
+    assert not sol.success
+    assert sol.t[-1] == pytest.approx(1.1)
 
 
 def test_an_infinite_derivative_at_the_start(tmp_path):

@@ -23,6 +23,7 @@ def measure_defects(run: Run, step: float) -> bool:
 
     Returns whether to doubt the Jacobian. One that is much too large, because it is from far
     away or from before a fast process stopped, makes corrections and filtered errors look small.
+    So it is doubted if Newton moved far, or if the defect at τ = 1 passes only by filtering.
     """
     tables, model, y, increments = run.tables, run.model, run.y, run.increments
     for i in range(model.size):
@@ -38,13 +39,8 @@ def measure_defects(run: Run, step: float) -> bool:
         defects = step * rates - mass_times(model, run.scratch, i)
         run.residual[i] = halves(defects)
         left = abs(lane(defects, run.width // 2 - 3)) / END_WEIGHT
-        doubtful |= left * run.weights[i] > 1.0 and _unchanged(left, abs(run.first_residual[i]))
+        doubtful |= left * run.weights[i] > 1.0
     return doubtful
-
-
-@inlined
-def _unchanged(now: float, before: float) -> bool:
-    return abs(now - before) < 0.5 * before
 
 
 @inlined

@@ -1,9 +1,11 @@
 """The trained network at any time."""
 
+import numpy as np
+
 from rpnn.solver.arrays import Floats
 from rpnn.solver.kernel.jit import inlined
-from rpnn.solver.kernel.lanes import Vector, filled, total, with_lane
-from rpnn.solver.kernel.memory import Vectors
+from rpnn.solver.kernel.lanes import Vector, filled, lane, total, with_lane
+from rpnn.solver.kernel.memory import Vectors, pointer_like
 from rpnn.solver.kernel.state import Tables
 
 
@@ -12,21 +14,71 @@ def evaluate(
     tables: Tables, edges: Floats, history: Vectors, times: Floats, derivative: bool, out: Floats
 ) -> None:
     """out[:, j] = Ψ(times[j]) or its slope. `history` ends with a row that holds the last y."""
-    size, intervals = out.shape[0], len(edges) - 1
-    k = 0
-    for j in range(len(times)):
-        t = times[j]
-        k = _interval_of(edges, t, k)
-        step = edges[k + 1] - edges[k]
-        tau, row = (t - edges[k]) / step, k * size
-        if derivative:
-            cardinals = _clenshaw(tables.slope_series, tables.terms, tau) / step
+    j = k = 0
+    while j < len(times):
+        k = _interval_of(edges, times[j], k)
+        if not derivative and _fill_lanes_within(times, j, tables.width, edges[k], edges[k + 1]):
+            _values_together(tables, edges, history, k, times, j, out)
+            j += tables.width
         else:
-            if t == edges[intervals]:
-                tau, row = 0.0, intervals * size
-            cardinals = with_lane(tau * _clenshaw(tables.value_series, tables.terms, tau), -1, 1.0)
+            _one_time(tables, edges, history, k, times[j], derivative, j, out)
+            j += 1
+
+
+@inlined
+def _one_time(
+    tables: Tables,
+    edges: Floats,
+    history: Vectors,
+    k: int,
+    t: float,
+    derivative: bool,
+    j: int,
+    out: Floats,
+) -> None:
+    """With one collocation point's network in each lane."""
+    size, step = out.shape[0], edges[k + 1] - edges[k]
+    tau = (t - edges[k]) / step
+    if derivative:
+        cardinals = _clenshaw(tables.slope_series, tables.terms, tau) / step
+    else:
+        if t == edges[k + 1]:
+            tau, k = 0.0, k + 1
+        cardinals = with_lane(tau * _clenshaw(tables.value_series, tables.terms, tau), -1, 1.0)
+    for i in range(size):
+        out[i, j] = total(cardinals * history[k * size + i])
+
+
+@inlined
+def _values_together(
+    tables: Tables, edges: Floats, history: Vectors, k: int, times: Floats, j: int, out: Floats
+) -> None:
+    """With one time in each lane, which is several times quicker on a fine grid."""
+    size, first = out.shape[0], tables.width - 1 - tables.points
+    tau = (_vector_at(history, times, j)[0] - edges[k]) / (edges[k + 1] - edges[k])
+    for point in range(first, tables.width - 1):
+        cardinal = tau * _clenshaw_of_point(tables.value_series, tables.terms, point, tau)
         for i in range(size):
-            out[i, j] = total(cardinals * history[row + i])
+            row, target = history[k * size + i], _vector_at(history, out, i * len(times) + j)
+            so_far = filled(tau, lane(row, -1)) if point == first else target[0]
+            target[0] = so_far + lane(row, point) * cardinal
+
+
+@inlined
+def _vector_at(like: Vectors, array: Floats, offset: int) -> Vectors:
+    return pointer_like(like, array.ctypes.data + np.uint64(8 * offset))
+
+
+@inlined
+def _fill_lanes_within(times: Floats, j: int, width: int, start: float, end: float) -> bool:
+    """Whether the next `width` times all lie strictly inside an interval."""
+    if j + width > len(times):
+        return False
+    low, high = min(start, end), max(start, end)
+    for ahead in range(width - 1, -1, -1):  # noqa: SIM110 (Numba has no generator expressions)
+        if not low < times[j + ahead] < high:
+            return False
+    return True
 
 
 @inlined
@@ -54,6 +106,15 @@ def _clenshaw(series: Vectors, terms: int, tau: float) -> Vector:
     for k in range(terms - 1, 0, -1):
         current, later = series[k] - later + 2.0 * x * current, current
     return series[0] - later + x * current
+
+
+@inlined
+def _clenshaw_of_point(series: Vectors, terms: int, point: int, tau: Vector) -> Vector:
+    x = 2.0 * tau - 1.0
+    current = later = filled(tau, 0.0)
+    for k in range(terms - 1, 0, -1):
+        current, later = lane(series[k], point) - later + 2.0 * x * current, current
+    return lane(series[0], point) - later + x * current
 
 
 @inlined

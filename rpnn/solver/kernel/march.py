@@ -3,6 +3,7 @@
 import math
 
 from rpnn.solver.kernel import control, lu, newton
+from rpnn.solver.kernel.crossings import crossed_a_barrier
 from rpnn.solver.kernel.equations import evaluate_jacobian, evaluate_rates
 from rpnn.solver.kernel.jit import inlined
 from rpnn.solver.kernel.lanes import filled, lane, with_lane
@@ -12,7 +13,8 @@ from rpnn.solver.kernel.state import Run
 from rpnn.solver.kernel.weights import TINY, update_floor
 
 # With `newton`'s verdicts, the ways in which an attempt or a call can end.
-INACCURATE, SINGULAR, FACTORED, NEEDS_PIVOTS, REACHED, PAUSED, OUT_OF_ATTEMPTS = range(3, 10)
+INACCURATE, CROSSED, SINGULAR, FACTORED, NEEDS_PIVOTS = range(3, 8)
+REACHED, PAUSED, OUT_OF_ATTEMPTS = range(8, 11)
 
 MAX_MULTIPLIER = 1e8  # leaves the factors eight digits, which is plenty for Newton
 
@@ -102,7 +104,9 @@ def _attempt(run: Run, step: float) -> int:
         run.error = control.filtered_error(run)
     if not math.isfinite(run.error):
         return NOT_FINITE
-    return CONVERGED if run.error <= 1.0 else INACCURATE
+    if run.error > 1.0:
+        return INACCURATE
+    return CROSSED if crossed_a_barrier(run, step) else CONVERGED
 
 
 @inlined
@@ -149,6 +153,7 @@ def _reject(run: Run, step: float, verdict: int) -> None:
         shrinkage = 1.0  # blame the old Jacobian first
     else:
         shrinkage = 0.4
+        run.divergences += verdict == DIVERGED
     if run.previous_step == 0.0:  # the first length was only a guess
         shrinkage = min(shrinkage, 0.2)
     if verdict != INACCURATE or run.model.reuse_rate == 0.0 or run.failures > 0:

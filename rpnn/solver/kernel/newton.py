@@ -21,7 +21,7 @@ GOAL = 0.01  # the error that Newton may leave, in units of the tolerance
 MAX_ITERATIONS = 10
 SLOWEST_RATE = 0.9
 RATE_MEMORY = 0.1  # the contraction rate is believed to fall at most this fast
-PERSISTENT = 5  # failures in a row, which shorter steps would have cured
+PERSISTENT = 8  # failures in a row, past what a long step explains; the first may be far longer
 
 
 @inlined
@@ -34,7 +34,7 @@ def converge(run: Run, step: float) -> int:
     for iteration in range(MAX_ITERATIONS):
         if iteration > 0:
             evaluate_rates(run, run.width - 1 - run.tables.points, run.width - 1, 0)
-        _form_residual(run, step, iteration == 0)
+        _form_residual(run, step)
         lu.solve(run)
         change = _apply_correction(run, iteration == 0)
         if not math.isfinite(change):
@@ -54,7 +54,7 @@ def converge(run: Run, step: float) -> int:
             if change > goal and _hopeless(change, rate, goal, MAX_ITERATIONS - iteration):
                 break
         previous = change
-    if run.failures >= PERSISTENT:
+    if run.failures >= (PERSISTENT if run.previous_step != 0.0 else 5 * PERSISTENT):
         release_noisy_components(run, goal)
     return DIVERGED
 
@@ -67,7 +67,7 @@ def _hopeless(change: float, rate: float, goal: float, remaining: int) -> bool:
 
 
 @inlined
-def _form_residual(run: Run, step: float, first: bool) -> None:
+def _form_residual(run: Run, step: float) -> None:
     """Δ f - M dΨ/dτ, formed before it is decoupled so that the eigenvectors add no error."""
     model, slopes, decouple = run.model, run.tables.slopes, run.tables.decouple
     increments, rates, scratch, residual = run.increments, run.rates, run.scratch, run.residual
@@ -76,8 +76,6 @@ def _form_residual(run: Run, step: float, first: bool) -> None:
     for i in range(model.size):
         at_points = step * rates[i] - mass_times(model, scratch, i)
         residual[i] = halves(transform(decouple, at_points))
-        if first:
-            run.first_residual[i] = lane(at_points, -2)
 
 
 @inlined

@@ -100,6 +100,7 @@ class Run(Struct):
     started: bool
     previous_step: float  # signed; zero if there is no interval to extrapolate
     previous_growth: float
+    divergences: int  # of Newton, with a new Jacobian
     failures: int  # attempts since the last success
     error: float  # of the last attempt, in units of the tolerance
     distance: float  # that Newton last moved, in units of the tolerance
@@ -124,7 +125,6 @@ class Run(Struct):
     atol: Doubles
     weights: Doubles
     floors: Doubles  # see `weights`
-    first_residual: Doubles  # at τ = 1, before Newton
     point: Doubles  # where the Jacobian is evaluated
     jacobian: Doubles
     factors: ComplexVectors

@@ -13,7 +13,7 @@ CACHE_LINE = 64
 def workspace_size(size: int, forcings: int, entries: int, jacobian_size: int, width: int) -> int:
     """In doubles, for factors of so many entries."""
     vectors = 7 * size + 1 + width + forcings + entries
-    return vectors * width + 7 * size + jacobian_size + 1 + CACHE_LINE // 8
+    return vectors * width + 6 * size + jacobian_size + 1 + CACHE_LINE // 8
 
 
 @inlined
@@ -30,8 +30,8 @@ def divide_workspace(run: Run, address: int) -> None:
     run.factors = at
     at += vector * run.pattern.starts[run.model.size]
     run.y, run.f, run.atol = at, at + doubles, at + 2 * doubles
-    run.weights, run.first_residual = at + 3 * doubles, at + 4 * doubles
-    run.floors, run.point, run.jacobian = at + 5 * doubles, at + 6 * doubles, at + 7 * doubles
+    run.weights, run.floors = at + 3 * doubles, at + 4 * doubles
+    run.point, run.jacobian = at + 5 * doubles, at + 6 * doubles
 
 
 def view(workspace: Floats, address: int, *shape: int) -> Floats:
