@@ -177,9 +177,9 @@ def print_tables(
 
     print(
         "\n| Sweep | Whole command | Trials a second while trials run | Share of bare loops "
-        "| Driver's peak memory | Driver's processor time a trial | Cores one driver feeds |"
+        "| Driver's peak memory |"
     )
-    print("|---|--:|--:|--:|--:|--:|--:|")
+    print("|---|--:|--:|--:|--:|")
     for run, rate, ms in (
         (small, bare[0], short_ms),
         (large, bare[0], short_ms),
@@ -188,9 +188,15 @@ def print_tables(
         print(
             f"| {run.trials:,} trials of {ms:.3g} ms | {run.seconds:.0f} s "
             f"| {run.steady_rate:,.0f} | {run.steady_rate / rate:.0%} "
-            f"| {run.driver_bytes / 1e6:.0f} MB "
-            f"| {1e6 * run.driver_cost:,.0f} µs | {ms / 1000 / run.driver_cost:,.0f} |"
+            f"| {run.driver_bytes / 1e6:.0f} MB |"
         )
+
+    cost = large.driver_cost
+    print(
+        f"\nIn the largest sweep the driver spent {1e6 * cost:.0f} µs of processor time a trial. "
+        f"At that cost one driver feeds {0.001 / cost:,.0f} cores with trials of 1 ms, "
+        f"{0.01 / cost:,.0f} with trials of 10 ms and {0.05 / cost:,.0f} with trials of 50 ms."
+    )
 
 
 def main() -> None:
