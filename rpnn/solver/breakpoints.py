@@ -43,9 +43,9 @@ class Piecewise:
 
     def advance(self, intervals: int) -> Outcome:
         """Pauses after so many intervals, or sooner at a breakpoint."""
-        if self._later and self._stepper.position().t == self._piece.stop:
-            if not self._begin(self._later.pop()):
-                return Outcome.INCONSISTENT
+        at_breakpoint = self._later and self._stepper.position().t == self._piece.stop
+        if at_breakpoint and not self._begin(self._later.pop()):
+            return Outcome.INCONSISTENT
         outcome = self._stepper.advance(self._piece.stop, intervals)
         while outcome is Outcome.STEP_UNDERFLOW and (rest := self._rest_after_jump()):
             if not self._begin(rest):

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from rpnn.solver.arrays import Floats, Ints
 
-EPSILON = np.finfo(float).eps
+EPSILON = 2.0**-52
 # For a smooth f; for a noisy or single-precision one; and for one with a kink close by.
 RELATIVE_STEPS = (EPSILON**0.5, 1e-4, 1e-11)
 PATIENCE = 4

@@ -273,7 +273,8 @@ def test_a_fast_process_that_stops_does_not_leave_its_state_frozen(rate, compile
 def test_a_diode_that_stops_conducting(rate, rtol, compiled, tmp_path):
     path = tmp_path / "peak.yaml"
     path.write_text(
-        f"t_span: [0, 0.9]\nstates: {{y: 0}}\nequations:\n  y: {rate}*max(sin(2*pi*t) - y, 0) - y/10"
+        "t_span: [0, 0.9]\nstates: {y: 0}\n"
+        f"equations:\n  y: {rate}*max(sin(2*pi*t) - y, 0) - y/10"
     )
     problem = rpnn.load_problem(path)
     solve = problem.solve if compiled else partial(rpnn.solve, problem.fun, (0, 0.9), [0])
