@@ -93,7 +93,7 @@ def test_seed_distribution_shows_misses_and_counts_failures():
     figure = plots.seed_distributions(configuration([1e-8, 1e-7, 1e-2, np.nan, np.nan]))
     [crosses] = [line for line in figure.axes[0].lines if line.get_marker() == "x"]
     assert crosses.get_xdata().tolist() == [1e-2]
-    assert "2 of 5 failed" in rendered_texts(figure)
+    assert "2 failed, 1 missed of 5" in rendered_texts(figure)
 
 
 def test_a_failure_map_too_large_to_draw_keeps_its_one_failure():

@@ -143,10 +143,11 @@ def _draw_seeds(ax: Axes, trials: pd.DataFrame, row: int, solver: str) -> None:
     if many and len(x):
         median = np.quantile(trials["error"], 0.5, method="lower")
         ax.plot([median, median], [row - 0.45, row + 0.45], "k", linewidth=1, zorder=1.9)
-    if lost := int((~trials["ok"]).sum()):
-        # Write on whichever side the dots leave free.
+    # A dense cloud hides its crosses, so count them too, on whichever side it leaves free.
+    counts = {"failed": (~trials["ok"]).sum(), "missed": trials["miss"].sum()}
+    if troubles := [f"{count} {word}" if many else word for word, count in counts.items() if count]:
         right = len(x) == 0 or np.log(x).mean() < np.log(ax.get_xlim()).mean()
-        _write_in_row(ax, row, f"{lost} of {len(trials)} failed" if many else "failed", right)
+        _write_in_row(ax, row, ", ".join(troubles) + many * f" of {len(trials)}", right)
 
 
 def _write_in_row(ax: Axes, row: int, text: str, right: bool) -> None:
