@@ -1,6 +1,7 @@
 """Choosing a scheme, and checking its own options."""
 
 import dataclasses
+from functools import lru_cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -25,9 +26,17 @@ def scheme_options(scheme: str, kind: type[Options], given: dict[str, Any]) -> O
     return kind(**given)
 
 
+@lru_cache(maxsize=64, typed=True)
+def _fast_options(**given: Any) -> FastOptions:
+    return scheme_options("fast", FastOptions, given)
+
+
 def fast_tables(settings: Settings, given: dict[str, Any]) -> BasisTables:
     """The seed's basis. Raises `UnusableBasis`."""
-    options = scheme_options("fast", FastOptions, given) if given else None
+    try:
+        options = _fast_options(**given) if given else None
+    except TypeError:  # perhaps only for an unhashable value: let the check name the cause
+        options = scheme_options("fast", FastOptions, given)
     tables = tables_for(settings.seed, largest_shape(settings.rtol), options)
     if tables.basis.floor > settings.rtol:
         notify(
