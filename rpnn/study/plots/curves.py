@@ -128,6 +128,7 @@ def _draw_curves(
         layer = 3 if seeded else 2
         if seeded:
             ax.fill_between(at, low, high, color=style["color"], alpha=0.15, linewidth=0)
+        if seeded and len(at) <= _MOST_MARKERS:  # a steep or one-point band has no area to see
             ax.vlines(at, low, high, color=style["color"], alpha=0.5, linewidth=0.8)
         every = max(1, len(at) // _MOST_MARKERS)
         ax.plot(at, median, markevery=every, clip_on=False, zorder=layer, **style)

@@ -30,7 +30,7 @@ def failure_map(summary: pd.DataFrame) -> Figure:
     worst = cells["unreliable_rate"].max()
 
     methods = in_method_order(rows)["method"]
-    size = (max(1.25, 0.38 * len(tolerances)), 0.21 * len(cases) + 0.75)
+    size = (max(1.25, 0.45 * len(tolerances)), 0.21 * len(cases) + 0.75)
     figure, axes = panels(len(methods), columns=int(12 / size[0]), size=size, sharey=True)
     for ax, method in zip(axes, methods, strict=True):
         rates = worst[method].unstack().reindex(range(len(cases)), columns=range(len(tolerances)))
