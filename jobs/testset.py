@@ -24,23 +24,33 @@ def published_problem(name: str) -> rpnn.Problem:
     return rpnn.load_problem(name, {"t_end": 1e11} if name == "rober" else None)
 
 
+def _published(problem: rpnn.Problem) -> tuple[float, Floats]:
+    assert problem.reference is not None
+    return problem.reference
+
+
+def _atol(problem: rpnn.Problem, rtol: float) -> float:
+    return rtol * (problem.rtol_to_atol or 1.0)
+
+
 def rpnn_end(problem: rpnn.Problem, rtol: float, seed: int) -> Floats:
     """The state at the time of the published values; NaN after a failure."""
-    sol = problem.solve(rtol=rtol, atol=rtol * problem.rtol_to_atol, seed=seed)
-    return sol(problem.reference.t) if sol.success else np.full(len(problem.y0), np.nan)
+    sol = problem.solve(rtol=rtol, atol=_atol(problem, rtol), seed=seed)
+    return sol(_published(problem)[0]) if sol.success else np.full(len(problem.y0), np.nan)
 
 
 def end_error(problem: rpnn.Problem, rtol: float, ends: Floats) -> Floats:
     """In units of atol + rtol |y|, for the worst component."""
-    published = problem.reference.y
-    return (np.abs(ends - published) / (rtol * (problem.rtol_to_atol + np.abs(published)))).max(-1)
+    published = _published(problem)[1]
+    scale = _atol(problem, rtol) + rtol * np.abs(published)
+    return (np.abs(ends - published) / scale).max(axis=-1)
 
 
 def peer_end(problem: rpnn.Problem, rtol: float, solver: str) -> Floats:
-    attempt = SOLVERS[solver].solve(problem, rtol=rtol, atol=rtol * problem.rtol_to_atol)
+    attempt = SOLVERS[solver].solve(problem, rtol=rtol, atol=_atol(problem, rtol))
     if not attempt.success:
         return np.full(len(problem.y0), np.nan)
-    return attempt.evaluate(np.array([problem.reference.t]))[:, 0]
+    return attempt.evaluate(np.array([_published(problem)[0]]))[:, 0]
 
 
 def row(name: str, rtol: float) -> list[str]:

@@ -6,6 +6,7 @@ from functools import cache, cached_property
 
 import numpy as np
 from numba import float64
+from scipy.linalg import lapack
 
 from rpnn.solver.arrays import Floats
 from rpnn.solver.grid import TERMS, Grid, grid_of
@@ -39,7 +40,7 @@ class Basis:
         self.slope_series = grid.to_slope @ self.series
         self.slopes = grid.at_nodes @ self.slope_series
         self.shifts, self.vectors = np.linalg.eig(self.slopes)
-        self.inverse_vectors = np.linalg.inv(self.vectors)
+        self.inverse_vectors = _inverse(self.vectors)
         self.floor = max(self._integration_error(), self._instability())
 
     @property
@@ -51,13 +52,13 @@ class Basis:
     def _integration_error(self) -> float:
         """In integrating 1 and τ. The basis scales with the step, so no step makes this smaller."""
         nodes = self.grid.nodes
-        integrals = np.linalg.solve(self.slopes, np.array([nodes**0, nodes]).T).T
+        integrals = lapack.dgesv(self.slopes, np.array([nodes**0, nodes]).T)[2].T
         return float(np.abs(integrals - [nodes, nodes**2 / 2]).max())
 
     def _instability(self) -> float:
         """max |R(iy)| - 1, which bounds R on the left half-plane, since it has no pole there."""
         residues = self.vectors[-1] * self.inverse_vectors.sum(axis=1) * self.shifts
-        amplification = (1 / (self.shifts - _FREQUENCIES[:, None])) @ residues
+        amplification = residues @ np.reciprocal(self.shifts[:, None] - _FREQUENCIES)
         # Less the rounding that the eigenvectors bring into this formula.
         return float(np.abs(amplification).max() - 1 - 2e-15 * np.abs(residues).sum())
 
@@ -98,13 +99,23 @@ def _cardinal_networks(layer: HiddenLayer, grid: Grid) -> tuple[Floats, Floats]:
     n = grid.points
     taylor = np.empty((TERMS, len(layer.shapes)))
     taylor_kernel()(layer.peaks, layer.shapes, taylor)
-    row_space = np.linalg.qr((grid.slope_differences @ taylor).T)[0]
+    row_space = _orthonormal((grid.slope_differences @ taylor).T)
     networks = taylor @ row_space
     # Combine them into the first n Chebyshev polynomials, each with a small tail of high powers.
-    mixing = np.linalg.inv(networks[:n].T).T @ grid.low_chebyshev
+    mixing = _inverse(networks[:n].T).T @ grid.low_chebyshev
     series = np.eye(TERMS, n) + grid.to_chebyshev[:, n:] @ (networks[n:] @ mixing)
-    to_cardinal = np.linalg.inv(grid.nodes[:, None] * (grid.at_nodes @ series))
+    to_cardinal = _inverse(grid.nodes[:, None] * (grid.at_nodes @ series))
     return series @ to_cardinal, row_space @ mixing @ to_cardinal
+
+
+# On matrices this small, NumPy's wrappers take several times as long as LAPACK itself.
+def _inverse(matrix: np.ndarray) -> np.ndarray:
+    solve = lapack.zgesv if matrix.dtype.kind == "c" else lapack.dgesv
+    return np.ascontiguousarray(solve(matrix, np.eye(len(matrix)))[2])
+
+
+def _orthonormal(columns: Floats) -> Floats:
+    return np.ascontiguousarray(lapack.dorgqr(*lapack.dgeqrf(columns)[:2])[0])
 
 
 def _fill_taylor_series(peaks: Floats, shapes: Floats, series: Floats) -> None:
