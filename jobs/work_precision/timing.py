@@ -1,7 +1,9 @@
 """Climb the ladder of tolerances, then time the rungs that can decide a cell."""
 
 import gc
+import signal
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from math import inf
 from time import perf_counter
 from typing import Any, TypeVar
@@ -34,6 +36,22 @@ def time_once(setup: Setup) -> tuple[float, Any]:
         return perf_counter() - start, result
     finally:
         gc.enable()
+
+
+@contextmanager
+def _deadline(seconds: float) -> Iterator[None]:
+    """At some tolerances LSODA never notices that a problem is stiff, and crawls for hours."""
+
+    def expire(*_: object) -> None:
+        raise TimeoutError
+
+    previous = signal.signal(signal.SIGALRM, expire)
+    signal.setitimer(signal.ITIMER_REAL, seconds)
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, previous)
 
 
 def best_times(setups: Mapping[Key, Setup], rounds: int) -> dict[Key, float]:
@@ -96,7 +114,11 @@ class Race:
         def setup() -> Callable[[], Floats | None]:
             return variant(rtol, rtol * self._rtol_to_atol)
 
-        seconds, states = time_once(setup)
+        try:
+            with _deadline(2 * LONGEST_SOLVE_S):
+                seconds, states = time_once(setup)
+        except TimeoutError:
+            seconds, states = inf, None
         if seconds < 3 * _ROUND_S:
             seconds = best_times({rtol: setup}, rounds=2)[rtol]
         rung = Rung(solver, label, rtol, self._error(states), seconds)
