@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
 import rpnn
@@ -57,6 +58,14 @@ def test_the_error_between_steps_is_controlled(name, rtol):
     assert sol.success
     t = np.interp(np.arange(0, sol.steps, 1 / 64), np.arange(sol.steps + 1), sol.t)
     assert (np.abs(sol(t) - exact(t)) / (rtol + rtol * np.abs(exact(t)))).max() < 5
+
+
+def test_newtons_errors_do_not_add_up_to_mistimed_jumps():
+    problem, t = rpnn.load_problem("van_der_pol", {"mu": 100}), np.linspace(0, 300, 5000)
+    expected = solve_ivp(problem.fun, (0, 300), problem.y0, "DOP853", t, rtol=1e-12, atol=1e-12).y
+    for seed in range(20):
+        y = problem.solve(rtol=1e-6, atol=1e-6, t_eval=t, seed=seed).y
+        assert (np.abs(y - expected) / (1e-6 + 1e-6 * np.abs(expected))).max() < 100
 
 
 def test_the_derivative_satisfies_the_equation():

@@ -17,10 +17,12 @@ CONVERGED, DIVERGED, NOT_FINITE = 0, 1, 2
 
 EPSILON = 2.0**-52
 
-GOAL = 0.01  # the error that Newton may leave, in units of the tolerance
-MAX_ITERATIONS = 10
-SLOWEST_RATE = 0.9
+# The error that Newton leaves, in units of the tolerance. It adds up from step to step, unlike the
+# error between the points, so it is worth making small wherever iterations gain quickly.
+GOAL, ACCEPTABLE = 1e-4, 1e-2
+QUICK_RATE, SLOWEST_RATE = 0.5, 0.9
 RATE_MEMORY = 0.1  # the contraction rate is believed to fall at most this fast
+ITERATIONS_TO_PASS, MAX_ITERATIONS = 10, 15
 PERSISTENT = 8  # failures in a row, past what a long step explains; the first may be far longer
 
 
@@ -28,8 +30,8 @@ PERSISTENT = 8  # failures in a row, past what a long step explains; the first m
 def converge(run: Run, step: float) -> int:
     """Iterate from the predicted stages, whose rates have been evaluated."""
     rounding = EPSILON / run.rtol  # of y, in units of the tolerance
-    goal, noise = max(GOAL, 10 * rounding), min(0.3, 1e3 * rounding)
-    previous, assumed_rate = math.inf, 1.0
+    goal, acceptable = max(GOAL, 10 * rounding), max(ACCEPTABLE, 10 * rounding)
+    previous, assumed_rate, passed = math.inf, 1.0, False
     run.rate = run.distance = 0.0
     for iteration in range(MAX_ITERATIONS):
         if iteration > 0:
@@ -47,23 +49,33 @@ def converge(run: Run, step: float) -> int:
         if iteration > 0:
             rate = run.rate = change / previous
             assumed_rate = max(rate, RATE_MEMORY * assumed_rate)
-            if rate < SLOWEST_RATE and assumed_rate * change <= goal * (1.0 - assumed_rate):
+            left = assumed_rate * change / (1.0 - assumed_rate) if rate < SLOWEST_RATE else math.inf
+            passed = left <= acceptable or (passed and change <= 10 * acceptable)
+            if (passed and (left <= goal or rate > QUICK_RATE)) or _is_noise(
+                change, rate, rounding
+            ):
                 return CONVERGED
-            if change <= noise and abs(rate - 1.0) > 1e-3:  # erratic, not creeping
-                return CONVERGED
-            if change > goal and _hopeless(change, rate, goal, MAX_ITERATIONS - iteration):
+            if change > acceptable and _hopeless(change, rate, acceptable, iteration):
                 break
         previous = change
+    if passed:
+        return CONVERGED
     if run.failures >= (PERSISTENT if run.previous_step != 0.0 else 5 * PERSISTENT):
-        release_noisy_components(run, goal)
+        release_noisy_components(run, acceptable)
     return DIVERGED
 
 
 @inlined
-def _hopeless(change: float, rate: float, goal: float, remaining: int) -> bool:
-    for _ in range(remaining):
+def _is_noise(change: float, rate: float, rounding: float) -> bool:
+    """Amplified rounding is erratic, whereas corrections from a poor Jacobian creep steadily."""
+    return change <= min(0.3, 1e3 * rounding) and abs(rate - 1.0) > 1e-3
+
+
+@inlined
+def _hopeless(change: float, rate: float, acceptable: float, iteration: int) -> bool:
+    for _ in range(iteration, ITERATIONS_TO_PASS):
         change *= rate
-    return change > goal * (1.0 - rate)
+    return change > acceptable * (1.0 - rate)
 
 
 @inlined
