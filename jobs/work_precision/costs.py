@@ -108,7 +108,7 @@ def _large_solve(problem: Problem, solver: str, times: Any) -> tuple[float, int 
         before = _reset_peak_memory()
         _, solution = time_once(setup)
         memory = None if before is None else _peak_memory() - before
-        return best_times({solver: setup}, rounds=5)[solver], memory, solution.y
+        return min(time_once(setup)[0] for _ in range(5)), memory, solution.y
 
 
 def _reset_peak_memory() -> int | None:
