@@ -48,6 +48,10 @@ def _definition(problem: str | os.PathLike[str], folder: Path) -> Definition:
     if isinstance(problem, str) and problem in catalogue_names():
         return catalogue_definition(problem)
     path = folder / os.path.expanduser(problem)
+    if path.suffix == ".py":
+        raise InputError(
+            f"{path}: name a Python problem as module:object, as in {path.stem}:problem"
+        )
     if os.path.exists(path):
         return _from_text(read_text(path), str(path))
     typed = os.fspath(problem)

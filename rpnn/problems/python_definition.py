@@ -68,10 +68,7 @@ class PythonDefinition:
 
     def setting(self, parameters: Parameters) -> Setting:
         parameters = self._keywords(parameters)
-        t_span, y0, mass = (
-            part(**parameters) if callable(part) else part
-            for part in (self.t_span, self.y0, self.mass)
-        )
+        t_span, y0, mass = (self._part(role, parameters) for role in ("t_span", "y0", "mass"))
         t_span, y0 = self._finite("t_span", t_span), self._finite("y0", y0)
         size = y0.size
         if t_span.shape != (2,) or t_span[0] == t_span[1]:
@@ -89,6 +86,15 @@ class PythonDefinition:
             raise InputError(f"{self.name}: mass must be {size} by {size}, not {mass.shape}")
         exact = partial(self._exact_solution, parameters, size) if self.exact else None
         return Setting(states, (float(t_span[0]), float(t_span[1])), y0, mass, exact)
+
+    def _part(self, role: str, parameters: Parameters) -> Any:
+        part = getattr(self, role)
+        try:
+            return part(**parameters) if callable(part) else part
+        except Exception as error:  # the user's function, at values that it may not expect
+            raise InputError(
+                f"{self.name}: {role} raised {type(error).__name__} at {parameters}: {error}"
+            ) from error
 
     def _finite(self, role: str, values: Any) -> Floats:
         array = np.asarray(values)

@@ -44,7 +44,7 @@ class PaperDriver(PaperStepper):
         )
 
     def begin_piece(self, piece: Piece, y: Floats) -> None:
-        """The trial functions are continuous, so y stays as it is."""
+        self._states[-1] = y.copy()
         self._earliest, self._latest = sorted((piece.first, piece.last))
 
     def position(self) -> Position:

@@ -65,6 +65,8 @@ def judge(
     error[unresolved & trials["error"].isna().to_numpy()] = np.nan
     within = floats(trials["error_in_tolerances"]) <= miss_factor
     miss = ok & ~unresolved & ~within
+    # Agreeing with a poor reference acquits nobody: both may have stepped over the same pulse.
+    coarse = floats(trials["reference_uncertainty"]) > miss_factor * floats(trials["rtol"])
     return pd.DataFrame(
         {
             "config": pd.Index(configurations["config_id"]).get_indexer(trials["config_id"]),
@@ -75,7 +77,7 @@ def judge(
             "warned": miss & (trials["message"].fillna("") != "").to_numpy(bool),
             "unreliable": ~ok | miss,
             "unresolved": unresolved,
-            "unjudged": unresolved & ~within,
+            "unjudged": unresolved & (~within | coarse),
             "error": error,
             "time": np.where(ok, floats(trials["time_s"]), np.inf),
         }

@@ -18,7 +18,8 @@ if TYPE_CHECKING:
 
 _MOST_LINES = 32
 _MOST_REASONS = 3
-_COLUMNS = ["problem", "solver", "rtol", "status", "cause", "message", "error", "time_s"]
+_COLUMNS = ["problem", "solver", "rtol", "status", "cause", "message", "time_s"]
+_COLUMNS += ["error", "reference_uncertainty"]
 
 
 def read_trials(folder: Path) -> "pd.DataFrame":
@@ -28,7 +29,14 @@ def read_trials(folder: Path) -> "pd.DataFrame":
 
 def print_overview(trials: "pd.DataFrame") -> None:
     console = Console(highlight=False, markup=False, emoji=False)
-    console.print(_table(trials))
+    floor = trials["reference_uncertainty"]
+    unresolved = (trials["status"] == "ok") & (trials["error"] < floor)
+    console.print(_table(trials.assign(error=trials["error"].mask(unresolved, floor))))
+    if unresolved.any():
+        console.out(
+            f"{unresolved.sum():,} errors are below the reference's uncertainty (up to "
+            f"{floor[unresolved].max():.1e}), and are shown as that."
+        )
     reasons = trials[trials["status"] != "ok"].groupby(["status", "cause"], dropna=False)
     for (status, cause), group in sorted(reasons, key=lambda r: -len(r[1]))[:_MOST_REASONS]:
         first = group.iloc[0]

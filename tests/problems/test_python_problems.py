@@ -120,3 +120,14 @@ def test_functions_that_reuse_arrays_are_safe_for_other_solvers():
 def test_bad_arguments(changes, message):
     with pytest.raises((ValueError, TypeError), match=message):
         Problem(**{"fun": lambda t, y: -y, "t_span": (0, 1), "y0": [1]} | changes)
+
+
+def test_a_parameter_that_breaks_the_initial_values_is_named():
+    problem = Problem(lambda t, y, n: -y, (0, 1), lambda n: np.ones(n), parameters={"n": 2})
+    with pytest.raises(ValueError, match=r"y0 raised TypeError at \{'n': 2.5\}"):
+        problem.with_parameters({"n": 2.5})
+
+
+def test_a_python_file_given_as_a_path_gets_a_hint():
+    with pytest.raises(ValueError, match="cooling:problem"):
+        load_problem("cooling.py")

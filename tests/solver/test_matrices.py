@@ -141,3 +141,11 @@ def test_a_dae_in_very_different_units(density):
 
     sol = rpnn.solve(fun, (0, 50), [density, 0], mass=np.diag([1, 0]))
     assert sol.y[1, -1] == pytest.approx(np.log(1.5), rel=1e-6)
+
+
+def test_algebraic_states_jump_in_the_paper_scheme_too():
+    sol = rpnn.solve(
+        lambda t, y: [y[1], y[1] - (t >= 1)], (0, 3), [0, 0], mass=np.diag([1, 0]),
+        breakpoints=[1], scheme="paper", atol=1e-6,
+    )  # fmt: skip
+    np.testing.assert_allclose(sol([0.999, 1.001, 3]), [[0, 0.001, 2], [0, 1, 1]], atol=1e-6)

@@ -96,6 +96,11 @@ def test_a_reference_too_coarse_for_the_tolerance_neither_convicts_nor_acquits()
     assert (row["misses"], row["unjudged"], row["miss_rate_high"]) == (0, 50, 1)
 
 
+def test_agreeing_with_a_useless_reference_acquits_nobody():
+    assert summary_of([1e-14] * 5, tol=1e-6, uncertainty=1.0)["unjudged"] == 5
+    assert summary_of([1e-14] * 5, tol=1e-6, uncertainty=1e-12)["unjudged"] == 0
+
+
 def test_without_a_reference_only_the_rates_are_known():
     row = summary_of([np.nan] * 4, status=["ok"] * 3 + ["failed"], unresolved=True)
     assert (row["failure_rate"], row["misses"], row["unjudged"]) == (0.25, 0, 3)

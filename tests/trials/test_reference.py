@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
-from rpnn.problems import load_problem
+from rpnn.problems import Problem, load_problem
 from rpnn.sweep import reference as cache
 from rpnn.sweep.grid import Grid
 from rpnn.sweep.reference import compute, reference_for
@@ -163,3 +163,12 @@ def test_grids_are_the_same_whole_and_in_chunks(t_span):
         chunks = list(grid.chunks(t_span, states=8))
         assert len(chunks) > 1
         assert np.array_equal(np.concatenate(chunks), grid.times(t_span))
+
+
+def test_a_cached_reference_is_not_used_after_a_data_file_changes(tmp_path):
+    data = tmp_path / "rate.txt"
+    case = Case(Problem(lambda t, y: -float(data.read_text()) * y, t_span=(0, 1), y0=[1.0]))
+    for rate in (1, 2):
+        data.write_text(str(rate))
+        end = reference_for(case, tmp_path / "cache")(np.ones(1))
+        assert end[0, 0] == pytest.approx(np.exp(-rate), rel=1e-10)

@@ -4,12 +4,12 @@ import os
 import tempfile
 from contextlib import suppress
 from pathlib import Path
-from zipfile import BadZipFile
 
 import numpy as np
 from scipy.interpolate import PPoly
 
 from rpnn.problems.cache import cache_folder
+from rpnn.solver.arrays import Floats
 from rpnn.sweep.reference.compute import compute_reference
 from rpnn.sweep.reference.solution import Reference
 from rpnn.sweep.trials import Case
@@ -17,36 +17,51 @@ from rpnn.sweep.trials import Case
 __all__ = ["Reference", "reference_for"]
 
 _FORMAT = 1
+_PROBES = 32
 
 
 def reference_for(case: Case, cache_dir: Path | None = None) -> Reference:
     """The case's reference solution. If none can be computed, the result says why."""
     folder = cache_dir or cache_folder() / "references"
     path = folder / f"{case.reference_id}.v{_FORMAT}.npz"
-    # The archive's checksums expose a damaged file, which is then replaced.
-    with suppress(OSError, ValueError, KeyError, EOFError, BadZipFile):
-        return _read(path, case)
+    # A damaged file, a full disk or an f that raises at a probe only costs time.
+    with suppress(Exception):
+        if cached := _read(path, case):
+            return cached
     reference = compute_reference(case)
     if reference.available:
-        with suppress(OSError):  # a full or read-only cache only costs time
+        with suppress(Exception):
             _write(path, reference)
     return reference
 
 
-def _read(path: Path, case: Case) -> Reference:
+def _probes(reference: Reference) -> Floats:
+    """Values of f along the solution, which a data file can change behind the cache key."""
+    problem = reference.case.problem
+    times = np.linspace(*problem.t_span, _PROBES)
+    with np.errstate(all="ignore"):
+        rates = map(problem.fun, times, reference(times).T)
+        return np.concatenate([problem.t_span, problem.y0, *rates])
+
+
+def _read(path: Path, case: Case) -> Reference | None:
+    """None if the problem no longer is the one that was solved."""
     with path.open("rb") as file, np.load(file) as stored:
         pieces = None
         if "edges" in stored:
             pieces = PPoly.construct_fast(stored["powers"], stored["edges"], axis=1)
         uncertainty, stiffness_ratio = stored["figures"].tolist()
         origin = str(stored["origin"])
-        return Reference(case, origin, pieces, stored["scale"], uncertainty, stiffness_ratio)
+        reference = Reference(case, origin, pieces, stored["scale"], uncertainty, stiffness_ratio)
+        unchanged = np.array_equal(stored["probes"], _probes(reference), equal_nan=True)
+    return reference if unchanged else None
 
 
 def _write(path: Path, reference: Reference) -> None:
     arrays: dict = {
         "origin": reference.origin,
         "scale": reference.scale,
+        "probes": _probes(reference),
         "figures": [reference.uncertainty, reference.stiffness_ratio],
     }
     if reference.pieces is not None:
