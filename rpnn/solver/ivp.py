@@ -148,9 +148,8 @@ def _march(
         # One interval at a time, since f may be undefined past a terminal event.
         outcome = piecewise.advance(1 if log else _NO_LIMIT)
         if log and stepper.work().steps > scanned:
-            if (
-                t_event := log.scan(stepper.network(scanned), stepper.position().error)
-            ) is not None:
+            t_event = log.scan(stepper.network(scanned), stepper.position().error)
+            if t_event is not None:
                 return outcome, t_event
             scanned += 1
     return outcome, None
