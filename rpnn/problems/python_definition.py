@@ -11,7 +11,7 @@ import numpy as np
 from rpnn.errors import InputError
 from rpnn.problems.definition import Function, Parameters, Setting, read_only
 from rpnn.problems.sources import digest_values
-from rpnn.solver.arrays import Floats
+from rpnn.solver.arrays import EPSILON, Floats
 
 UNNAMED = "problem"
 
@@ -147,7 +147,7 @@ class PythonSystem:
         return sparse.csc_array(matrix, dtype=float, copy=True)
 
     def _differences(self, t: float, y: Floats) -> Floats:
-        root_eps = math.sqrt(np.finfo(float).eps)
+        root_eps = math.sqrt(EPSILON)
         scale = np.maximum(np.abs(y), 1e-3 * np.abs(y).max() or 1.0)
         base, columns = self.fun(t, y), []
         for k in range(len(y)):

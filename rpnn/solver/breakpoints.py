@@ -9,10 +9,9 @@ import numpy as np
 from rpnn.solver.checks import finite_vector
 from rpnn.solver.constraints import InconsistentValues
 from rpnn.solver.settings import Settings
-from rpnn.solver.stepper import Outcome, Piece, Stepper
+from rpnn.solver.stepper import MARGIN_ULPS, Outcome, Piece, Stepper
 from rpnn.solver.system import System
 
-MARGIN_ULPS = 8  # f may compute the time of its jump with a rounding or two
 REACH_ULPS = 32  # past the kernel's shortest step
 
 

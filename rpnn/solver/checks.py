@@ -9,9 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from rpnn.solver.arrays import Floats
+from rpnn.solver.arrays import DOUBLE, Floats
 
-_DOUBLE = np.dtype(np.float64)
 _PACKAGE = str(Path(__file__).parents[1])
 
 
@@ -48,7 +47,7 @@ def positive_number(name: str, value: Any, *, finite: bool = True) -> float:
 
 
 def is_doubles(value: Any) -> bool:
-    return type(value) is np.ndarray and value.dtype is _DOUBLE
+    return type(value) is np.ndarray and value.dtype is DOUBLE
 
 
 def numbers_array(name: str, value: Any, *, complex_allowed: bool = False) -> Floats:

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from rpnn.solver.arrays import Floats, Ints
+from rpnn.solver.arrays import EPSILON, Floats, Ints
 
-EPSILON = 2.0**-52
 # For a smooth f; for a noisy or single-precision one; and for one with a kink close by.
 RELATIVE_STEPS = (EPSILON**0.5, 1e-4, 1e-11)
 PATIENCE = 4
@@ -25,11 +24,8 @@ class FiniteDifferences:
         sparsity: Any,
         has_constraints: bool,
     ) -> None:
-        self._rhs_rows, self._has_constraints, self._unknowns = (
-            rhs_rows,
-            has_constraints,
-            np.arange(size),
-        )
+        self._rhs_rows, self._has_constraints = rhs_rows, has_constraints
+        self._unknowns = np.arange(size)
         self._sparsity = None if sparsity is None else sparse.csr_array(sparsity != 0)
         self._groups = self._unknowns if sparsity is None else _colour_columns(self._sparsity)
         self._count = int(self._groups.max()) + 1

@@ -6,11 +6,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from rpnn.solver.arrays import Floats
+from rpnn.solver.arrays import DOUBLE, Floats
 from rpnn.solver.checks import finite_matrix, is_sparse, numbers_array, square_matrix
 from rpnn.solver.differences import FiniteDifferences
-
-_DOUBLE = np.dtype(np.float64)
 
 
 class PythonEquations:
@@ -61,7 +59,7 @@ class PythonEquations:
             result = fun(t, ys[k])
             try:
                 rates = np.asarray(result)
-                plain = rates.dtype is _DOUBLE and rates.shape == shape
+                plain = rates.dtype is DOUBLE and rates.shape == shape
             except ValueError:
                 plain = False
             out[k] = rates if plain else self._converted(result)

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from rpnn.solver.arrays import Floats
+from rpnn.solver.arrays import EPSILON, Floats
 from rpnn.solver.checks import notify, numbers_array
 from rpnn.solver.settings import Settings
 from rpnn.solver.stepper import Network
 from rpnn.solver.zeros import Function, Noise, Sample, samples_of, zero_between
 
 HUGE = 1e150  # stands in for infinity
-ROUNDING = 16 * np.finfo(float).eps
+ROUNDING = 16 * EPSILON
 
 
 class Event:

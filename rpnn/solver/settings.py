@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from rpnn.solver.arrays import Floats
+from rpnn.solver.arrays import EPSILON, Floats
 from rpnn.solver.checks import (
     finite_vector,
     notify,
@@ -14,7 +14,7 @@ from rpnn.solver.checks import (
     whole_number,
 )
 
-SMALLEST_RTOL = 100 * 2.0**-52
+SMALLEST_RTOL = 100 * EPSILON
 LARGEST_RTOL = 0.1  # beyond it, an error estimate means nothing
 DEFAULT_MAX_STEPS = 200_000
 

@@ -5,6 +5,9 @@ from typing import NamedTuple, Protocol
 
 from rpnn.solver.arrays import Floats
 
+# Rounding can put an input's jump a few ulps to either side of its breakpoint.
+MARGIN_ULPS = 8
+
 
 class Outcome(IntEnum):
     """Why a scheme stopped advancing. Negative values are failures."""

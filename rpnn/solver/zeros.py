@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy.optimize import brentq
 
-from rpnn.solver.arrays import Floats
+from rpnn.solver.arrays import EPSILON, Floats
 
 DEGREE = 16
 MAX_SPLITS = 8
@@ -34,7 +34,7 @@ def samples_of(function: Function, noise: Noise, start: float, end: float) -> li
 
 
 def zero_between(function: Function, t0: float, t1: float) -> float:
-    precision = max(np.finfo(float).eps * abs(t1 - t0), 1e-308)
+    precision = max(EPSILON * abs(t1 - t0), 1e-308)
     return brentq(lambda t: function(np.array([t]))[0], t0, t1, xtol=precision, maxiter=500)
 
 

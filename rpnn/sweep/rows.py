@@ -14,7 +14,6 @@ from rpnn.sweep.trials import Configuration, canonical_json
 
 Row = dict[str, Any]
 
-STATUSES = ("ok", "failed", "timeout", "crashed")
 MAX_MESSAGE_LENGTH = 2000
 _LIBRARIES = ("numpy", "scipy", "numba", "llvmlite", "scikit-sundae")
 

@@ -2,12 +2,13 @@
 
 import math
 
+from rpnn.solver.arrays import EPSILON
 from rpnn.solver.kernel import control, lu, newton
 from rpnn.solver.kernel.crossings import crossed_a_barrier
 from rpnn.solver.kernel.equations import evaluate_jacobian, evaluate_rates
 from rpnn.solver.kernel.jit import inlined
 from rpnn.solver.kernel.lanes import filled, lane, with_lane
-from rpnn.solver.kernel.newton import CONVERGED, DIVERGED, EPSILON, NOT_FINITE
+from rpnn.solver.kernel.newton import CONVERGED, DIVERGED, NOT_FINITE
 from rpnn.solver.kernel.predictor import predict, remember_interval
 from rpnn.solver.kernel.state import Run
 from rpnn.solver.kernel.weights import TINY, update_floor

@@ -6,6 +6,7 @@ Jacobian for the interval, the linear system splits into one shifted system for 
 
 import math
 
+from rpnn.solver.arrays import EPSILON
 from rpnn.solver.kernel import lu
 from rpnn.solver.kernel.equations import evaluate_rates, mass_times
 from rpnn.solver.kernel.jit import inlined
@@ -15,7 +16,6 @@ from rpnn.solver.kernel.weights import newton_weight, release_noisy_components
 
 CONVERGED, DIVERGED, NOT_FINITE = 0, 1, 2
 
-EPSILON = 2.0**-52
 
 # The error that Newton leaves, in units of the tolerance. It adds up from step to step, unlike the
 # error between the points, so it is worth making small wherever iterations gain quickly.

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.interpolate import PPoly
 
 from rpnn.problems import Problem
-from rpnn.solver.arrays import Floats
+from rpnn.solver.arrays import EPSILON, Floats
 from rpnn.sweep.reference.exact import require_solution
 from rpnn.sweep.reference.radau import Unfinished, radau_iia
 from rpnn.sweep.reference.solution import Reference
@@ -21,7 +21,7 @@ from rpnn.sweep.solvers.sundials import Setup, SteppedCurve, cvode, ida
 from rpnn.sweep.threads import one_thread
 from rpnn.sweep.trials import Case
 
-ROUNDING = 8 * float(np.finfo(float).eps)
+ROUNDING = 8 * EPSILON
 # Rounding in the equations can put a tolerance out of reach; then the next one is tried.
 _TOLERANCES = (1e-13, 1e-11, 1e-9, 1e-7, 1e-5)
 _STAGES, _CHECK_STAGES = 9, 8

@@ -12,6 +12,7 @@ from scipy.sparse.linalg import splu
 from rpnn.problems import Problem
 from rpnn.solver.arrays import Floats
 from rpnn.solver.constraints import null_spaces
+from rpnn.solver.stepper import MARGIN_ULPS
 from rpnn.sweep.solvers.attempt import Curve
 
 Function = Callable[[float, Floats], Any]
@@ -20,8 +21,6 @@ Function = Callable[[float, Floats], Any]
 SPARSE_FROM_STATES = 80
 SPARSE_UP_TO_DENSITY = 0.2
 _NEWTON_ITERATIONS = 50
-# Rounding can put an input's jump a few ulps to either side of its breakpoint.
-_MARGIN_ULPS = 8
 # So many calls in a row, at times that differ by less than this share, are a stall.
 _STALL_CALLS, _STALL_SHARE = 20_000, 2e-14
 
@@ -152,5 +151,5 @@ def _pattern(problem: Problem, mass: sparse.csc_array | None) -> sparse.csc_arra
 
 def _inside(function: Function, span: tuple[float, float]) -> Function:
     low, high = sorted(span)
-    margin = _MARGIN_ULPS * float(np.spacing(max(abs(low), abs(high))))
+    margin = MARGIN_ULPS * float(np.spacing(max(abs(low), abs(high))))
     return lambda t, y: function(min(max(t, low + margin), high - margin), y)
