@@ -18,11 +18,11 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from rpnn.study.sensitivity import FEATURES
-from rpnn.sweep.config import load_sweep
-from rpnn.sweep.plan import encode_plan
+from rpnn.study.stats.sensitivity import FEATURES
 from rpnn.sweep.rows import SCHEMA, unfinished_row
-from rpnn.sweep.writer import open_writer
+from rpnn.sweep.spec.sweep_file import load_sweep
+from rpnn.sweep.store.plan import encode_plan
+from rpnn.sweep.store.writer import open_writer
 
 MOST_SECONDS, MOST_MEGABYTES = 60, 10
 SCHEMES = [

@@ -19,8 +19,8 @@ from pathlib import Path, PurePosixPath
 from ray.job_submission import JobStatus, JobSubmissionClient
 
 from rpnn.errors import InputError
-from rpnn.sweep.config import load_sweep
-from rpnn.sweep.store import MARKER
+from rpnn.sweep.spec.sweep_file import load_sweep
+from rpnn.sweep.store.reader import MARKER
 
 
 def parse_arguments() -> argparse.Namespace:

@@ -8,8 +8,8 @@ from itertools import chain
 import numpy as np
 
 import rpnn
-from rpnn.solver.arrays import Floats
-from rpnn.sweep.solvers import SOLVERS
+from rpnn.arrays import Floats
+from rpnn.sweep.trial.solvers import SOLVERS
 
 NAMES = (
     "chemakzo", "e5", "hires", "orego", "pollu", "rober", "transamp", "van_der_pol",

@@ -21,13 +21,13 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from rpnn.sweep.cluster import connect
-from rpnn.sweep.config import load_sweep
-from rpnn.sweep.reference import reference_for
-from rpnn.sweep.runner import run_trial
-from rpnn.sweep.store import load_results
-from rpnn.sweep.tracking.client import NO_TELEMETRY
-from rpnn.sweep.trials import Configuration
+from rpnn.study.tracking.client import NO_TELEMETRY
+from rpnn.sweep.configuration import Configuration
+from rpnn.sweep.execution.cluster import connect
+from rpnn.sweep.spec.sweep_file import load_sweep
+from rpnn.sweep.store.reader import load_results
+from rpnn.sweep.trial.reference import reference_for
+from rpnn.sweep.trial.runner import run_trial
 
 CORES = len(os.sched_getaffinity(0))
 SEEDS = 1000

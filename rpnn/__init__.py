@@ -3,15 +3,16 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from rpnn import _moved
 from rpnn._version import __version__
 
 if TYPE_CHECKING:
     from rpnn.problems import Problem, load_problem
+    from rpnn.run import run_sweep
     from rpnn.solver.ivp import solve
     from rpnn.solver.scipy_method import RPNN
     from rpnn.solver.solution import Solution
-    from rpnn.study.experiment import run_sweep
-    from rpnn.sweep.store import load_results
+    from rpnn.sweep.store.reader import load_results
 
 __all__ = [
     "RPNN",
@@ -30,10 +31,12 @@ _HOMES = {
     "Problem": "rpnn.problems",
     "Solution": "rpnn.solver.solution",
     "load_problem": "rpnn.problems",
-    "load_results": "rpnn.sweep.store",
-    "run_sweep": "rpnn.study.experiment",
+    "load_results": "rpnn.sweep.store.reader",
+    "run_sweep": "rpnn.run",
     "solve": "rpnn.solver.ivp",
 }
+
+_moved.answer_for_former_modules()
 
 
 def __getattr__(name: str) -> Any:

@@ -1,11 +1,14 @@
 """Keep Ray and MLflow on loopback in every test, and in every process that a test starts."""
 
 import atexit
+import itertools
+import json
 import os
 import shutil
 import tempfile
 from pathlib import Path
 
+import pytest
 from hypothesis import settings
 
 # Compiled code stays in the real cache, so that a second run of the tests is quick.
@@ -32,3 +35,23 @@ for _name in ("RAY_ADDRESS", "MLFLOW_TRACKING_URI"):
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def load(tmp_path_factory):
+    """Load a problem from bytes, text or keys. `t_span` and `states` have defaults."""
+    from rpnn import load_problem
+
+    numbers = itertools.count()
+    root = tmp_path_factory.mktemp("problems")
+
+    def load(content=None, **keys):
+        if content is None:
+            states = dict.fromkeys(keys["equations"], 1)
+            content = json.dumps({"t_span": [0, 1], "states": states} | keys)
+        path = root / str(next(numbers)) / "model.yaml"
+        path.parent.mkdir()
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return load_problem(path)
+
+    return load

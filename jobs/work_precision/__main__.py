@@ -12,7 +12,7 @@ from jobs.work_precision.markdown import ABSENT, milliseconds, table
 from jobs.work_precision.races import Results, run_races
 from jobs.work_precision.solvers import COMPILED, LABELS, PLAIN_PYTHON, missing_package
 from jobs.work_precision.timing import LADDER, LONGEST_SOLVE_S
-from rpnn.sweep.threads import one_thread
+from rpnn.sweep.trial.threads import one_thread
 
 SMALL_PROBLEMS = ("prothero_robinson", "van_der_pol", "rober", "hires", "orego", "pollu")
 PROBLEMS = (*SMALL_PROBLEMS, "brusselator_1d")

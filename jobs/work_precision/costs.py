@@ -21,9 +21,9 @@ from scipy.integrate import solve_ivp
 from jobs.work_precision.markdown import ABSENT, figure, milliseconds, table
 from jobs.work_precision.timing import best_times, time_once
 from rpnn.problems import Problem, load_problem
-from rpnn.sweep.solvers.equations import Equations
-from rpnn.sweep.solvers.scipy_solvers import jacobian_arguments
-from rpnn.sweep.threads import one_thread
+from rpnn.sweep.trial.solvers.equations import Equations
+from rpnn.sweep.trial.solvers.scipy_solvers import jacobian_arguments
+from rpnn.sweep.trial.threads import one_thread
 
 DENSE_POINTS, NEW_SEEDS, UNKNOWNS = 1_000_000, 200, (200, 2000, 20_000)
 _TOLERANCE = 1e-6

@@ -11,9 +11,9 @@ from jobs.work_precision.cells import OURS, Cell, Rung, make_cell
 from jobs.work_precision.solvers import Entrant
 from jobs.work_precision.timing import LADDER, Race
 from rpnn.problems import load_problem
+from rpnn.sweep.configuration import Case
 from rpnn.sweep.grid import Grid
-from rpnn.sweep.reference import reference_for
-from rpnn.sweep.trials import Case
+from rpnn.sweep.trial.reference import reference_for
 
 OUTPUT_TIMES = Grid(101)
 

@@ -15,10 +15,10 @@ from scipy.integrate import solve_ivp
 import rpnn
 from jobs.work_precision.timing import Variant
 from jobs.work_precision.translate import Translator
+from rpnn.arrays import Floats
 from rpnn.problems import Problem
-from rpnn.solver.arrays import Floats
-from rpnn.sweep.solvers.equations import Equations
-from rpnn.sweep.solvers.scipy_solvers import jacobian_arguments
+from rpnn.sweep.trial.solvers.equations import Equations
+from rpnn.sweep.trial.solvers.scipy_solvers import jacobian_arguments
 
 Variants = dict[str, Variant]
 Entrant = Callable[[Problem, Floats], Variants]

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from jobs.work_precision.cells import Rung
-from rpnn.solver.arrays import Floats
+from rpnn.arrays import Floats
 
 Key = TypeVar("Key")
 # Does the untimed set-up, and returns the call to time.

@@ -9,10 +9,10 @@ import numpy as np
 
 from rpnn.problems import Problem
 from rpnn.problems.catalogue import catalogue_text
-from rpnn.problems.document import parse_document
-from rpnn.problems.graph import VARYING
-from rpnn.problems.schema import ProblemFile
-from rpnn.problems.symbols import Symbols
+from rpnn.problems.expressions.graph import VARYING
+from rpnn.problems.file.schema import ProblemFile
+from rpnn.problems.file.symbols import Symbols
+from rpnn.reading.document import parse_document
 
 _INFIX = {
     "add": "({} + {})",

@@ -17,8 +17,8 @@ def log(
     ] = None,
 ) -> None:
     """Bring MLflow up to date from a results folder."""
-    from rpnn.study.experiment import log_sweep, server_link
-    from rpnn.sweep.tracking.uri import chosen_uri, redact
+    from rpnn.run import log_sweep, server_link
+    from rpnn.study.tracking.uri import chosen_uri, redact
 
     uri = chosen_uri(tracking_uri)
     pages = log_sweep(folder, uri)

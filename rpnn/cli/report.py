@@ -16,6 +16,6 @@ def report(
     ] = 100,
 ) -> None:
     """Write DIR/report.html: findings, figures and tables. The sweep may be unfinished."""
-    from rpnn.study.report import write_report
+    from rpnn.study.report.page import write_report
 
     print(write_report(folder, csv=csv, miss_factor=miss_factor))

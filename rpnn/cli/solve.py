@@ -95,7 +95,7 @@ def solve(
 
 
 def _parameters(settings: list[str]) -> dict[str, float]:
-    from rpnn.problems.text import read_number
+    from rpnn.reading.text import read_number
 
     parameters: dict[str, float] = {}
     for setting in settings:

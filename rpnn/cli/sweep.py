@@ -38,8 +38,9 @@ def sweep(
     dry_run: Annotated[bool, Option("--dry-run", help="Print the counts and run nothing.")] = False,
 ) -> None:
     """Run a sweep, or the part of it that the results folder lacks."""
-    from rpnn.study.experiment import run_sweep
-    from rpnn.sweep import driver, overview
+    from rpnn.cli import overview
+    from rpnn.run import run_sweep
+    from rpnn.sweep import driver
 
     out = out or Path("results", config.stem)
     if dry_run:

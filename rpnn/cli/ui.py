@@ -23,8 +23,8 @@ def ui(
     ] = None,
 ) -> None:
     """Serve the MLflow UI for a results folder on loopback, until Ctrl-C."""
-    from rpnn.sweep.store import Store
-    from rpnn.sweep.tracking.server import choose_port, serve
+    from rpnn.study.tracking.server import choose_port, serve
+    from rpnn.sweep.store.reader import Store
 
     Store(folder)
     choose_port(port)  # refuse a taken port before the wait for logging
@@ -44,11 +44,11 @@ def ui(
 
 def _catch_up(folder: Path) -> Mapping[str, str]:
     """Log what the folder's own database lacks; failing that, show what it has."""
-    from rpnn.study.experiment import log_sweep
-    from rpnn.sweep.store import Store
-    from rpnn.sweep.tracking.client import prepare
-    from rpnn.sweep.tracking.local import DATABASE, experiment_id
-    from rpnn.sweep.tracking.ui_pages import runs_page
+    from rpnn.run import log_sweep
+    from rpnn.study.tracking.client import prepare
+    from rpnn.study.tracking.local import DATABASE, experiment_id
+    from rpnn.study.tracking.ui_pages import runs_page
+    from rpnn.sweep.store.reader import Store
 
     try:
         return log_sweep(folder, None)

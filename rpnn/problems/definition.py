@@ -6,14 +6,15 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from rpnn.solver.arrays import Floats
-from rpnn.solver.native import NativeSystem
+from rpnn._moved import moved_from
+from rpnn.arrays import Floats
+from rpnn.solver.system.native_equations import NativeSystem
 
 Parameters = Mapping[str, float]
 Function = Callable[[float, Floats], Any]
 
 
-class Reference(NamedTuple):
+class KnownValues(NamedTuple):
     """Published values `y` of the states at the time `t`."""
 
     t: float
@@ -21,7 +22,7 @@ class Reference(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Setting:
+class Conditions:
     """What the parameter values fix, apart from the right-hand side."""
 
     states: tuple[str, ...]
@@ -29,11 +30,11 @@ class Setting:
     y0: Floats
     mass: Any = None
     exact: Callable[[Any], Floats] | None = None
-    reference: Reference | None = None
+    reference: KnownValues | None = None
     breakpoints: tuple[float, ...] = ()
 
 
-class System(Protocol):
+class RightHandSide(Protocol):
     """The right-hand side at fixed parameter values."""
 
     @property
@@ -63,9 +64,9 @@ class Definition(Protocol):
     @property
     def fingerprint(self) -> str: ...
 
-    def setting(self, parameters: Parameters) -> Setting: ...
+    def conditions(self, parameters: Parameters) -> Conditions: ...
 
-    def system(self, parameters: Parameters) -> System: ...
+    def system(self, parameters: Parameters) -> RightHandSide: ...
 
     def to_dict(self) -> dict[str, Any]: ...
 
@@ -74,3 +75,6 @@ def read_only(values: Any) -> Floats:
     array = np.array(values, dtype=float)
     array.flags.writeable = False
     return array
+
+
+__getattr__ = moved_from(__name__)

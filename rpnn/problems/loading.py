@@ -1,4 +1,4 @@
-"""From a catalogue name, a path or 'module:object' to a Problem."""
+"""From a catalogue name, a path or 'module:object' to the definition of a problem."""
 
 import json
 import os
@@ -11,29 +11,14 @@ from typing import Any
 from rpnn.errors import InputError
 from rpnn.problems.catalogue import catalogue_definition, catalogue_names
 from rpnn.problems.definition import Definition
-from rpnn.problems.document import Document, parse_document
-from rpnn.problems.file_definition import FileDefinition
-from rpnn.problems.importing import import_again, import_definition
-from rpnn.problems.problem import Problem, bind
-from rpnn.problems.python_definition import Origin
-from rpnn.problems.text import did_you_mean, read_text, shorten
+from rpnn.problems.file.definition import FileDefinition
+from rpnn.problems.python.definition import Origin
+from rpnn.problems.python.importing import import_again, import_definition
+from rpnn.reading.document import Document, parse_document
+from rpnn.reading.text import did_you_mean, read_text, shorten
 
 _OBJECT = re.compile(r"([^\W\d][\w.]*):(\w+)")
 _SUFFIXES = (".yaml", ".yml", ".json")
-
-
-def load_problem(
-    problem: str | os.PathLike[str],
-    parameters: Mapping[str, float] | None = None,
-    *,
-    folder: str | os.PathLike[str] = ".",
-) -> Problem:
-    """Load a catalogue entry, a YAML or JSON problem file, or a Problem named as 'module:object'.
-
-    `parameters` replaces default values. Relative paths and local modules are looked for in
-    `folder`. A mistake raises a ValueError that names its place and the likely fix.
-    """
-    return bind(_definition(problem, Path(folder)), {} if parameters is None else parameters)
 
 
 def restore_definition(stored: Mapping[str, Any]) -> Definition:
@@ -44,7 +29,7 @@ def restore_definition(stored: Mapping[str, Any]) -> Definition:
     return import_again(Origin(**stored["origin"]))
 
 
-def _definition(problem: str | os.PathLike[str], folder: Path) -> Definition:
+def find_definition(problem: str | os.PathLike[str], folder: Path) -> Definition:
     if isinstance(problem, str) and problem in catalogue_names():
         return catalogue_definition(problem)
     path = folder / os.path.expanduser(problem)

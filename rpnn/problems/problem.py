@@ -1,18 +1,21 @@
 """A problem with values for its parameters."""
 
 import numbers
+import os
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property, partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from rpnn.arrays import Floats
 from rpnn.errors import InputError
-from rpnn.problems.definition import Definition, Function, Reference, Setting, System
-from rpnn.problems.expressions import canonical_name
-from rpnn.problems.python_definition import UNNAMED, PythonDefinition
-from rpnn.problems.text import did_you_mean, shorten
-from rpnn.solver.arrays import Floats
-from rpnn.solver.native import NativeSystem
+from rpnn.problems.definition import Conditions, Definition, Function, KnownValues, RightHandSide
+from rpnn.problems.expressions.parser import canonical_name
+from rpnn.problems.loading import find_definition, restore_definition
+from rpnn.problems.python.definition import UNNAMED, PythonDefinition
+from rpnn.reading.text import did_you_mean, shorten
+from rpnn.solver.system.native_equations import NativeSystem
 
 if TYPE_CHECKING:
     from rpnn.solver.solution import Solution
@@ -31,8 +34,8 @@ class Problem:
 
     _definition: Definition
     _parameters: dict[str, float]
-    _setting: Setting
-    _system: System
+    _conditions: Conditions
+    _system: RightHandSide
 
     def __init__(
         self,
@@ -69,7 +72,7 @@ class Problem:
         vars(self).update(
             _definition=definition,
             _parameters=parameters,
-            _setting=definition.setting(parameters),
+            _conditions=definition.conditions(parameters),
             _system=definition.system(parameters),
         )
 
@@ -109,8 +112,6 @@ class Problem:
 
     @staticmethod
     def from_dict(stored: Mapping[str, Any]) -> "Problem":
-        from rpnn.problems.loading import restore_definition
-
         if stored.get("format") != _STORED_FORMAT:
             raise InputError("this problem was stored by a newer version of rpnn; upgrade it")
         return bind(restore_definition(stored), stored["parameters"])
@@ -144,35 +145,35 @@ class Problem:
 
     @property
     def states(self) -> tuple[str, ...]:
-        return self._setting.states
+        return self._conditions.states
 
     @property
     def t_span(self) -> tuple[float, float]:
-        return self._setting.t_span
+        return self._conditions.t_span
 
     @property
     def y0(self) -> Floats:
-        return self._setting.y0
+        return self._conditions.y0
 
     @property
     def mass(self) -> Any:
         """None, an array or, for a large system, a SciPy sparse array."""
-        return self._setting.mass
+        return self._conditions.mass
 
     @property
     def breakpoints(self) -> tuple[float, ...]:
         """The times inside the span at which an input jumps, in increasing order."""
-        return self._setting.breakpoints
+        return self._conditions.breakpoints
 
     @property
     def exact(self) -> Callable[[Any], Floats] | None:
         """The exact solution, if known: times of shape (n,) to states of shape (m, n)."""
-        return self._setting.exact
+        return self._conditions.exact
 
     @property
-    def reference(self) -> Reference | None:
+    def reference(self) -> KnownValues | None:
         """Published values (t, y), if there are any for these parameter values."""
-        return self._setting.reference
+        return self._conditions.reference
 
     @property
     def fun(self) -> Function:
@@ -198,6 +199,20 @@ class Problem:
     def native(self) -> NativeSystem | None:
         """The machine code, for the solver; None for Python code."""
         return self._system.native
+
+
+def load_problem(
+    problem: str | os.PathLike[str],
+    parameters: Mapping[str, float] | None = None,
+    *,
+    folder: str | os.PathLike[str] = ".",
+) -> Problem:
+    """Load a catalogue entry, a YAML or JSON problem file, or a Problem named as 'module:object'.
+
+    `parameters` replaces default values. Relative paths and local modules are looked for in
+    `folder`. A mistake raises a ValueError that names its place and the likely fix.
+    """
+    return bind(find_definition(problem, Path(folder)), {} if parameters is None else parameters)
 
 
 def bind(

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from rpnn.solver.checks import finite_vector
-from rpnn.solver.constraints import InconsistentValues
 from rpnn.solver.settings import Settings
 from rpnn.solver.stepper import MARGIN_ULPS, Outcome, Piece, Stepper
-from rpnn.solver.system import System
+from rpnn.solver.system.constraints import InconsistentValues
+from rpnn.solver.system.system import System
 
 REACH_ULPS = 32  # past the kernel's shortest step
 

@@ -4,14 +4,14 @@ import math
 import numbers
 import sys
 import warnings
-from pathlib import Path
+from importlib import resources
 from typing import Any
 
 import numpy as np
 
-from rpnn.solver.arrays import DOUBLE, Floats
+from rpnn.arrays import DOUBLE, Floats
 
-_PACKAGE = str(Path(__file__).parents[1])
+_PACKAGE = str(resources.files("rpnn"))
 
 
 def notify(message: str) -> None:

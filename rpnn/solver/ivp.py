@@ -5,21 +5,21 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+from rpnn.arrays import Floats
 from rpnn.solver import checks
-from rpnn.solver.arrays import Floats
-from rpnn.solver.basis import UnusableBasis, taylor_kernel
 from rpnn.solver.breakpoints import Piecewise, pieces
-from rpnn.solver.kernel.entry import kernels, order_check
-from rpnn.solver.native import NativeSystem
-from rpnn.solver.native_calls import caller
-from rpnn.solver.schemes import Stalled
+from rpnn.solver.fast.basis import UnusableBasis, taylor_kernel
+from rpnn.solver.fast.kernel.entry import kernels, order_check
+from rpnn.solver.schemes import Unstarted
 from rpnn.solver.settings import Settings
 from rpnn.solver.solution import Solution
 from rpnn.solver.stepper import Outcome, Stepper
-from rpnn.solver.system import System
+from rpnn.solver.system.native_calls import caller
+from rpnn.solver.system.native_equations import NativeSystem
+from rpnn.solver.system.system import System
 
 if TYPE_CHECKING:
-    from rpnn.solver.events import EventLog
+    from rpnn.solver.events.log import EventLog
 
 _NO_LIMIT = 2**62
 _UNFINISHED = (Outcome.PAUSED, Outcome.STEP_UNDERFLOW)
@@ -108,7 +108,7 @@ class InitialValueProblem:
         try:
             stepper = system.stepper(scheme, t_span, y0, settings, options)
         except UnusableBasis:
-            stepper = Stalled(t_span[0], y0)
+            stepper = Unstarted(t_span[0], y0)
         # Most solves need none of the machinery for jumps and events.
         outcome = Outcome.PAUSED if parts or log else stepper.advance(t_span[1], _NO_LIMIT)
         t_event = None
@@ -134,7 +134,7 @@ class InitialValueProblem:
         return times
 
     def _event_log(self, events: Any, settings: Settings) -> "EventLog":
-        from rpnn.solver.events import EventLog  # scipy.optimize is slow to import
+        from rpnn.solver.events.log import EventLog  # scipy.optimize is slow to import
 
         return EventLog(events, self._system.args, self._system.states, settings)
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rpnn.solver.arrays import Floats
+from rpnn.arrays import Floats
 
 # Galaris et al. (2021), Section 4.
 PUBLISHED_BIASES = (-1 / 6, 0.0)

@@ -6,13 +6,14 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from rpnn.solver.arrays import Floats
-from rpnn.solver.basis import largest_shape
+from rpnn._moved import moved_from
+from rpnn.arrays import Floats
 from rpnn.solver.checks import notify
-from rpnn.solver.options import FastOptions
+from rpnn.solver.fast.basis import largest_shape
+from rpnn.solver.fast.options import FastOptions
+from rpnn.solver.fast.tables import BasisTables, tables_for
 from rpnn.solver.settings import Settings
 from rpnn.solver.stepper import Outcome, Piece, Position, Work
-from rpnn.solver.tables import BasisTables, tables_for
 
 Options = TypeVar("Options")
 
@@ -46,7 +47,7 @@ def fast_tables(settings: Settings, given: dict[str, Any]) -> BasisTables:
     return tables
 
 
-class Stalled:
+class Unstarted:
     """Stands in for the stepper and network of a solve that has no basis to start with."""
 
     def __init__(self, t0: float, y0: Floats) -> None:
@@ -61,7 +62,7 @@ class Stalled:
     def position(self) -> Position:
         return Position(self.edges[0], self.states[:, 0])
 
-    def network(self, first: int = 0) -> "Stalled":
+    def network(self, first: int = 0) -> "Unstarted":
         return self
 
     def evaluate(self, t: Floats, derivative: bool) -> Floats:
@@ -72,3 +73,6 @@ class Stalled:
 
     def basis_summary(self) -> dict[str, float]:
         return {}
+
+
+__getattr__ = moved_from(__name__)

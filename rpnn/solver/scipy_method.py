@@ -7,15 +7,16 @@ from typing import Any, cast
 import numpy as np
 from scipy.integrate import DenseOutput, OdeSolver
 
-from rpnn.solver.arrays import Floats
-from rpnn.solver.basis import UnusableBasis
+from rpnn.arrays import Floats
 from rpnn.solver.breakpoints import Piecewise, pieces
 from rpnn.solver.checks import notify
-from rpnn.solver.fast import FastNetwork, FastStepper
+from rpnn.solver.fast.basis import UnusableBasis
+from rpnn.solver.fast.network import FastNetwork
+from rpnn.solver.fast.stepper import FastStepper
 from rpnn.solver.ivp import checked_span
 from rpnn.solver.settings import Settings
 from rpnn.solver.solution import complex_form, explain
-from rpnn.solver.system import System
+from rpnn.solver.system.system import System
 
 _LSODA_OPTIONS = ("lband", "uband", "min_step")
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from rpnn.solver.arrays import EPSILON, Floats
+from rpnn.arrays import EPSILON, Floats
 from rpnn.solver.checks import (
     finite_vector,
     notify,

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from rpnn.solver.arrays import Floats
+from rpnn.arrays import Floats
 from rpnn.solver.checks import is_doubles, numbers_array
 from rpnn.solver.stepper import Outcome, Stepper, Work
 

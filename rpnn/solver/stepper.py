@@ -3,7 +3,7 @@
 from enum import IntEnum
 from typing import NamedTuple, Protocol
 
-from rpnn.solver.arrays import Floats
+from rpnn.arrays import Floats
 
 # Rounding can put an input's jump a few ulps to either side of its breakpoint.
 MARGIN_ULPS = 8

@@ -1,10 +1,10 @@
 """Statistics over stored trials. Figures are in `rpnn.study.plots`."""
 
-from rpnn.study.comparison import win_rates
-from rpnn.study.intervals import seeds_for_correlation, seeds_for_rate
-from rpnn.study.sensitivity import correlations, variance_shares
-from rpnn.study.summary import summarize
-from rpnn.study.trials import load_trials
+from rpnn.study.loading import load_trials
+from rpnn.study.stats.comparison import win_rates
+from rpnn.study.stats.intervals import seeds_for_correlation, seeds_for_rate
+from rpnn.study.stats.sensitivity import correlations, variance_shares
+from rpnn.study.stats.summary import summarize
 
 __all__ = [
     "correlations",

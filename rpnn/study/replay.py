@@ -6,13 +6,13 @@ from os import PathLike
 import pandas as pd
 
 from rpnn.errors import InputError, SweepError
-from rpnn.sweep.measures import NotFinite, measure_errors
-from rpnn.sweep.reference import Reference, reference_for
-from rpnn.sweep.solvers import SOLVERS, prepare
-from rpnn.sweep.solvers.attempt import Attempt
-from rpnn.sweep.store import Store, load_results
-from rpnn.sweep.threads import one_thread
-from rpnn.sweep.trials import Configuration
+from rpnn.sweep.configuration import Configuration
+from rpnn.sweep.store.reader import Store, load_results
+from rpnn.sweep.trial.measures import NotFinite, measure_errors
+from rpnn.sweep.trial.reference import Reference, reference_for
+from rpnn.sweep.trial.solvers import SOLVERS, prepare
+from rpnn.sweep.trial.solvers.attempt import Attempt
+from rpnn.sweep.trial.threads import one_thread
 
 
 @dataclass(frozen=True)

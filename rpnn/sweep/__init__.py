@@ -1,1 +1,1 @@
-"""Sweeps: config, trials, Ray, the result store and MLflow."""
+"""Sweeps: from a sweep file, through trials on Ray, to stored rows."""

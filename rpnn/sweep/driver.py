@@ -9,27 +9,28 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from rpnn._moved import moved_from
 from rpnn.errors import SweepError
-from rpnn.sweep.cluster import Cluster, choose_address, connect
-from rpnn.sweep.config import Sweep, load_sweep
-from rpnn.sweep.early_stop import SUSPICIOUS_FAILURES, Streak, cross_section
-from rpnn.sweep.index import TrialIndex
-from rpnn.sweep.plan import encode_plan, plan_of
+from rpnn.sweep.configuration import Configuration
+from rpnn.sweep.execution.cluster import Cluster, choose_address, connect
+from rpnn.sweep.execution.early_stop import SUSPICIOUS_FAILURES, Streak, cross_section
+from rpnn.sweep.execution.shipping import pack_modules
+from rpnn.sweep.execution.worker import Setup
 from rpnn.sweep.progress import Advance, show_progress
-from rpnn.sweep.shipping import pack_modules
-from rpnn.sweep.store import MARKER, Store
-from rpnn.sweep.trials import Configuration
-from rpnn.sweep.worker import Setup
-from rpnn.sweep.writer import Writer, check_usable, open_writer
+from rpnn.sweep.spec.sweep_file import Sweep, load_sweep
+from rpnn.sweep.store.index import TrialIndex
+from rpnn.sweep.store.plan import encode_plan, plan_of
+from rpnn.sweep.store.reader import MARKER, Store
+from rpnn.sweep.store.writer import StoreWriter, check_usable, open_writer
 
 if TYPE_CHECKING:
-    from rpnn.sweep.scheduler import Scheduler
+    from rpnn.sweep.execution.scheduler import Scheduler
 
 Observer = Callable[[Store], AbstractContextManager[object]]
 
 
 @dataclass(frozen=True)
-class Outcome:
+class SweepCounts:
     """The size of a sweep, and how much of it was (in a dry run, would be) run."""
 
     folder: Path
@@ -69,7 +70,7 @@ def execute(
     keep_going: bool = False,
     progress: bool = True,
     observer: Observer | None = None,
-) -> Outcome:
+) -> SweepCounts:
     """Run or resume a sweep.
 
     `retry` also runs the trials that timed out or crashed, and `keep_going` turns the early stop
@@ -100,7 +101,7 @@ def execute(
 
 def dry_run(
     config: str | PathLike[str], out: str | PathLike[str], *, retry: bool = False
-) -> Outcome:
+) -> SweepCounts:
     """Count what `execute` would run, without writing anything or starting Ray."""
     sweep, folder = load_sweep(Path(config)), Path(out)
     check_usable(folder)
@@ -111,13 +112,13 @@ def dry_run(
     return _count(sweep, folder, index, retry)
 
 
-def _count(sweep: Sweep, folder: Path, index: TrialIndex | None, retry: bool) -> Outcome:
+def _count(sweep: Sweep, folder: Path, index: TrialIndex | None, retry: bool) -> SweepCounts:
     missing, set_aside = sweep.trial_count, 0
     if index:
         missing = sum(len(index.missing(config_id, retry=retry)) for config_id in index.plan.seeds)
         set_aside = index.unplanned_rows
     counts = len(sweep.cases), sweep.configuration_count, sweep.trial_count
-    return Outcome(folder, sweep.name, *counts, missing, set_aside)
+    return SweepCounts(folder, sweep.name, *counts, missing, set_aside)
 
 
 def _missing(sweep: Sweep, index: TrialIndex, retry: bool) -> Iterator[Configuration]:
@@ -131,11 +132,13 @@ def _run(
     missing: Iterator[Configuration],
     total: int,
     cluster: Cluster,
-    writer: Writer,
+    writer: StoreWriter,
     streak: Streak,
     advance: Advance,
 ) -> None:
-    from rpnn.sweep.scheduler import Scheduler  # imports Ray, which a dry run has no use for
+    from rpnn.sweep.execution.scheduler import (
+        Scheduler,  # imports Ray, which a dry run has no use for
+    )
 
     modules = {case.problem.module for case in sweep.cases if case.problem.module}
     setup = Setup(
@@ -166,3 +169,6 @@ def _stop_if_all_fail(probes: "Scheduler", streak: Streak) -> None:
             if streak.broken:
                 return
     raise SweepError(streak.describe())
+
+
+__getattr__ = moved_from(__name__)

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from rpnn.solver.arrays import Floats
+from rpnn.arrays import Floats
 
 # Values (times x states) handled at once: few enough to stay in the processor's cache.
 CHUNK_VALUES = 2**17

@@ -10,7 +10,7 @@ from typing import Any
 import pyarrow as pa
 
 from rpnn._version import __version__
-from rpnn.sweep.trials import Configuration, canonical_json
+from rpnn.sweep.configuration import Configuration, canonical_json
 
 Row = dict[str, Any]
 

@@ -4,12 +4,12 @@ from itertools import islice
 
 import pyarrow as pa
 
-from rpnn.sweep.config import load_sweep
-from rpnn.sweep.plan import encode_plan
-from rpnn.sweep.reference import reference_for
 from rpnn.sweep.rows import SCHEMA
-from rpnn.sweep.runner import run_trial
-from rpnn.sweep.writer import open_writer
+from rpnn.sweep.spec.sweep_file import load_sweep
+from rpnn.sweep.store.plan import encode_plan
+from rpnn.sweep.store.writer import open_writer
+from rpnn.sweep.trial.reference import reference_for
+from rpnn.sweep.trial.runner import run_trial
 
 HTML_NAME = "<img src=x onerror=alert(1)>$^$"
 FORMULA_NAME = '=SUM(1,"2")'

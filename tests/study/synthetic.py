@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 
-from rpnn.study.sensitivity import FEATURES
+from rpnn.study.stats.sensitivity import FEATURES
 
 
 def configuration(

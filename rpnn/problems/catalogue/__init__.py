@@ -6,9 +6,9 @@ from pathlib import Path
 from rpnn.errors import InputError
 from rpnn.problems.catalogue.brusselator import Brusselator
 from rpnn.problems.definition import Definition
-from rpnn.problems.document import parse_document
-from rpnn.problems.file_definition import FileDefinition
-from rpnn.problems.text import did_you_mean
+from rpnn.problems.file.definition import FileDefinition
+from rpnn.reading.document import parse_document
+from rpnn.reading.text import did_you_mean
 
 _FILES = (
     "prothero_robinson",

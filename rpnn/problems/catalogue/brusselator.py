@@ -9,10 +9,10 @@ from typing import Any
 import yaml
 
 from rpnn.errors import InputError
-from rpnn.problems.definition import Parameters, Setting, System
-from rpnn.problems.document import Document
-from rpnn.problems.file_definition import FileDefinition
-from rpnn.problems.schema import MAX_STATES
+from rpnn.problems.definition import Conditions, Parameters, RightHandSide
+from rpnn.problems.file.definition import FileDefinition
+from rpnn.problems.file.schema import MAX_STATES
+from rpnn.reading.document import Document
 
 _DESCRIPTION = (
     "Reaction and diffusion on n grid points (2n unknowns, banded). "
@@ -33,10 +33,10 @@ class Brusselator:
         # Three points show every kind of equation: those at each wall and those between.
         return _sized(3).fingerprint
 
-    def setting(self, parameters: Parameters) -> Setting:
-        return _sized(parameters["n"]).setting(parameters)
+    def conditions(self, parameters: Parameters) -> Conditions:
+        return _sized(parameters["n"]).conditions(parameters)
 
-    def system(self, parameters: Parameters) -> System:
+    def system(self, parameters: Parameters) -> RightHandSide:
         return _sized(parameters["n"]).system(parameters)
 
     def to_dict(self) -> dict[str, Any]:

@@ -11,8 +11,8 @@ import pandas as pd
 
 from rpnn.errors import InputError
 from rpnn.problems import load_problem
-from rpnn.solver.paper import PaperOptions
-from rpnn.study.trials import configurations, judge
+from rpnn.solver.paper.stepper import PaperOptions
+from rpnn.study.stats.verdicts import configurations, judge
 
 # Label: catalogue problem, parameters other than its defaults, and points of the error grid.
 CASES = {
@@ -49,7 +49,7 @@ def paper_trials(trials: pd.DataFrame) -> pd.DataFrame:
     """The trials that can be set beside the paper's, with their `case`, `method` and `tol`.
 
     Other parameters, grids and options are left out. `ranked_error` and `miss` are the error and
-    the verdict of `rpnn.study.trials.judge`.
+    the verdict of `rpnn.study.stats.verdicts.judge`.
     """
     judged = judge(trials, configurations(trials))
     labelled = trials.assign(

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from rpnn.study.paper.cases import AS_PRINTED, NETWORK, PEERS, TOLERANCES, paper_trials
 from rpnn.study.paper.tables import in_paper_order
-from rpnn.study.style import log_axis, panels, solver_colour, solver_marker, styled
+from rpnn.study.plots.style import log_axis, panels, solver_colour, solver_marker, styled
 
 
 def claim_table(trials: pd.DataFrame) -> pd.DataFrame:

@@ -8,17 +8,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from rpnn.arrays import Floats
 from rpnn.errors import InputError
-from rpnn.solver.arrays import Floats
 from rpnn.study.labels import number
 from rpnn.study.paper.cases import AS_PRINTED, NETWORK, paper_trials
-from rpnn.study.style import panels, solver_colour, styled
-from rpnn.sweep.reference import reference_for
-from rpnn.sweep.solvers import prepare
-from rpnn.sweep.solvers.attempt import Attempt, Curve
-from rpnn.sweep.store import Store, load_results
-from rpnn.sweep.threads import one_thread
-from rpnn.sweep.trials import Configuration
+from rpnn.study.plots.style import panels, solver_colour, styled
+from rpnn.sweep.configuration import Configuration
+from rpnn.sweep.store.reader import Store, load_results
+from rpnn.sweep.trial.reference import reference_for
+from rpnn.sweep.trial.solvers import prepare
+from rpnn.sweep.trial.solvers.attempt import Attempt, Curve
+from rpnn.sweep.trial.threads import one_thread
 
 _MOST_EDGES = 2000
 _INSET = (0.3, 0.64, 0.66, 0.34)

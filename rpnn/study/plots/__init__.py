@@ -3,11 +3,11 @@
 import pandas as pd
 from matplotlib.figure import Figure
 
-from rpnn.study.analysis import Analysis
 from rpnn.study.plots.curves import against_shape_scale, against_stiffness, work_precision
 from rpnn.study.plots.failures import failure_map
 from rpnn.study.plots.profiles import performance_profiles
 from rpnn.study.plots.seeds import correlation_intervals, seed_distributions, variance_bars
+from rpnn.study.stats.analysis import Analysis
 
 __all__ = [
     "against_shape_scale",

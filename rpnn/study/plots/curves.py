@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from rpnn.errors import InputError
 from rpnn.study.labels import method_label, tolerance_label, varying_settings
 from rpnn.study.plots.selection import Selection, add_caption, add_legend, method_styles, spaced
-from rpnn.study.style import log_axis, log_limits, panels, short, styled
+from rpnn.study.plots.style import log_axis, log_limits, panels, short, styled
 
 COSTS = {"time": "solve time (s)", "nfev": "function evaluations", "steps": "steps"}
 

@@ -9,7 +9,7 @@ from matplotlib.ticker import PercentFormatter
 
 from rpnn.study.labels import number
 from rpnn.study.plots.selection import Selection, add_caption, in_method_order, label_rows
-from rpnn.study.style import panels, short, styled
+from rpnn.study.plots.style import panels, short, styled
 
 _MOST_ROWS, _MOST_COLUMNS = 30, 8
 # The jump from the colour of none makes one bad seed in a thousand visible.

@@ -5,10 +5,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from rpnn.study.comparison import TASK
 from rpnn.study.plots.selection import Selection, add_caption, add_legend, method_styles
-from rpnn.study.style import log_axis, log_limits, panels, styled
-from rpnn.study.trials import MISS_FACTOR, configurations, judge
+from rpnn.study.plots.style import log_axis, log_limits, panels, styled
+from rpnn.study.stats.comparison import TASK
+from rpnn.study.stats.verdicts import MISS_FACTOR, configurations, judge
 
 _TITLES = {
     "time": "time, as a multiple of the fastest",

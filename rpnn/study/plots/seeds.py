@@ -14,8 +14,7 @@ from rpnn.study.plots.selection import (
     label_rows,
     spaced,
 )
-from rpnn.study.sensitivity import SOURCES
-from rpnn.study.style import (
+from rpnn.study.plots.style import (
     log_axis,
     log_limits,
     panels,
@@ -24,7 +23,8 @@ from rpnn.study.style import (
     solver_marker,
     styled,
 )
-from rpnn.study.trials import MISS_FACTOR, configurations, judge
+from rpnn.study.stats.sensitivity import SOURCES
+from rpnn.study.stats.verdicts import MISS_FACTOR, configurations, judge
 
 _MOST_DOTS = 300
 _MOST_BARS = 24

@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 
 from rpnn.errors import InputError
 from rpnn.study.labels import number, tolerance_label
-from rpnn.study.style import short, solver_colour, solver_marker
+from rpnn.study.plots.style import short, solver_colour, solver_marker
 
 MOST_PANELS = 12
 DASHES = ("-", "--", ":", "-.")

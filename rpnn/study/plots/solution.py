@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from rpnn.study.plots.selection import spaced
-from rpnn.study.style import log_axis, panels, short, solver_colour, styled
+from rpnn.study.plots.style import log_axis, panels, short, solver_colour, styled
 
 if TYPE_CHECKING:
     from rpnn.problems import Problem

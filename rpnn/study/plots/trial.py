@@ -6,8 +6,8 @@ from matplotlib.figure import Figure
 
 from rpnn.study.labels import tolerance_label
 from rpnn.study.plots.selection import DASHES, spaced
+from rpnn.study.plots.style import log_axis, log_limits, panels, short, solver_colour, styled
 from rpnn.study.replay import Replay
-from rpnn.study.style import log_axis, log_limits, panels, short, solver_colour, styled
 
 _MOST_STATES = 8
 _MOST_STEPS = 1000

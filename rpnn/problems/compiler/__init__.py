@@ -1,0 +1,1 @@
+"""From the graph of a problem's equations to machine code."""

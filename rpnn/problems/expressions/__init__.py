@@ -1,0 +1,1 @@
+"""Expressions: parsed into a graph, evaluated and differentiated."""

@@ -1,0 +1,1 @@
+"""Problem files: their keys, their names and what they mean."""

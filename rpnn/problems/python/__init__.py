@@ -1,0 +1,1 @@
+"""Problems whose equations are Python functions."""

@@ -1,0 +1,151 @@
+"""A sweep from end to end: the trials, the report and the MLflow experiment."""
+
+import os
+import shlex
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from rich.console import Console
+from rich.status import Status
+
+from rpnn.errors import SweepError
+from rpnn.study.tracking.logger import Logger
+from rpnn.study.tracking.uri import (
+    ENVIRONMENT_VARIABLE,
+    chosen_uri,
+    is_server,
+    public_address,
+    redact,
+)
+from rpnn.sweep.store.reader import Store
+
+if TYPE_CHECKING:
+    from rpnn.sweep.driver import SweepCounts
+
+# Seconds to wait for a silent server: briefly after a sweep, longer when logging is the whole job.
+_SWEEP_PATIENCE, _LOG_PATIENCE = 15.0, 60.0
+
+
+@dataclass(frozen=True)
+class SweepResult:
+    outcome: "SweepCounts"
+    """The results folder, and how many trials ran and were reused."""
+    report: Path
+    logged: bool
+    """False if MLflow could not be brought up to date; `rpnn log` does that later."""
+    link: str | None
+    """To the runs, when they were logged to an MLflow server."""
+
+
+def run_sweep(
+    config: str | PathLike[str],
+    out: str | PathLike[str],
+    *,
+    address: str | None = None,
+    tracking_uri: str | None = None,
+    cpus: int | None = None,
+    retry: bool = False,
+    keep_going: bool = False,
+    progress: bool = True,
+) -> SweepResult:
+    """Run or resume the sweep file `config` in the folder `out`, with its report and MLflow runs.
+
+    `address` is a Ray cluster's; without it or RAY_ADDRESS, Ray runs on this machine, on `cpus`
+    cores or all. MLflow is at `tracking_uri`, else at MLFLOW_TRACKING_URI, else in `out/mlflow.db`;
+    trouble with it prints a notice and raises nothing. `retry` runs timed-out and crashed trials
+    again, and `keep_going` carries on with a sweep in which every trial fails.
+    """
+    from rpnn.sweep.driver import execute
+
+    folder, uri = Path(out), chosen_uri(tracking_uri)
+    loggers: list[Logger] = []
+
+    def warn(reason: str) -> None:
+        _notify(f"{_cannot_log(folder, uri, reason)}. The sweep goes on.")
+
+    with ExitStack() as cleanup:
+
+        @contextmanager
+        def observer(_: Store) -> Iterator[None]:
+            # Started early, so that MLflow loads while Ray does; stopped after the report.
+            loggers.append(cleanup.enter_context(Logger(folder, uri, warn)))
+            yield
+
+        outcome = execute(
+            config,
+            out,
+            address=address,
+            cpus=cpus,
+            retry=retry,
+            keep_going=keep_going,
+            progress=progress,
+            observer=observer,
+        )
+        report = _write_report(folder, progress)
+        try:
+            pages = _finish(loggers[0], _SWEEP_PATIENCE, progress, report_is_fresh=True)
+        except SweepError as error:
+            _notify(
+                f"{_cannot_log(folder, uri, str(error))}.\nAll results are stored. To bring MLflow "
+                f"up to date, run: {_log_command(folder, uri)}"
+            )
+            return SweepResult(outcome, report, logged=False, link=None)
+    return SweepResult(outcome, report, logged=True, link=server_link(uri, pages))
+
+
+def log_sweep(folder: Path, uri: str | None, *, progress: bool = True) -> Mapping[str, str]:
+    """Bring MLflow at `uri`, or in the folder, up to date. Returns the UI's pages by title."""
+    Store(folder).plan()  # a wrong folder is the user's mistake, not MLflow's
+    with Logger(folder, uri) as logger:
+        try:
+            return _finish(logger, _LOG_PATIENCE, progress, report_is_fresh=False)
+        except SweepError as error:
+            raise SweepError(_cannot_log(folder, uri, str(error))) from None
+
+
+def server_link(uri: str | None, pages: Mapping[str, str]) -> str | None:
+    return public_address(uri) + pages["Runs"] if uri and is_server(uri) else None
+
+
+def _write_report(folder: Path, progress: bool) -> Path:
+    with _status("Writing the report", progress):
+        from rpnn.study.report.page import write_report
+
+        return write_report(folder)
+
+
+def _finish(
+    logger: Logger, patience: float, progress: bool, *, report_is_fresh: bool
+) -> Mapping[str, str]:
+    patience = float(os.environ.get("MLFLOW_HTTP_REQUEST_TIMEOUT") or patience)
+    with _status("Logging to MLflow", progress) as status:
+        return logger.finish(
+            report_is_fresh,
+            patience,
+            lambda done, total: status.update(f"Logging to MLflow: {done:,} of {total:,} runs"),
+        )
+
+
+def _status(text: str, shown: bool) -> Status:
+    # A spinner is for terminals; in a notebook, rich would ask for ipywidgets.
+    return Status(text, console=Console(stderr=True, quiet=not shown, force_jupyter=False))
+
+
+def _cannot_log(folder: Path, uri: str | None, reason: str) -> str:
+    return f"could not log to MLflow {f'at {redact(uri)}' if uri else f'in {folder}'}: {reason}"
+
+
+def _log_command(folder: Path, uri: str | None) -> str:
+    command = ["rpnn", "log", str(folder)]
+    if uri and uri != os.environ.get(ENVIRONMENT_VARIABLE):
+        command += ["--tracking-uri", redact(uri)]
+    return shlex.join(command)
+
+
+def _notify(text: str) -> None:
+    print(f"warning: {text}", file=sys.stderr, flush=True)

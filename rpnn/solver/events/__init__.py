@@ -1,0 +1,1 @@
+"""Finding the zeros of event functions on a solution."""

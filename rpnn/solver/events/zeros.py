@@ -1,0 +1,65 @@
+"""Sampling a function on an interval so that none of its zeros is missed."""
+
+from collections.abc import Callable
+from itertools import groupby
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from scipy.optimize import brentq
+
+from rpnn.arrays import EPSILON, Floats
+
+DEGREE = 16
+MAX_SPLITS = 8
+RESOLVED = 1e-6
+
+_POINTS = chebyshev.chebpts2(DEGREE + 1)
+_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_POINTS, DEGREE))
+
+Sample = tuple[float, float]
+Function = Callable[[Floats], Floats]
+Noise = Callable[[float], float]  # how far off the function may be at a time
+
+
+def samples_of(function: Function, noise: Noise, start: float, end: float) -> list[Sample]:
+    """Without the NaNs, and without dips across zero and back that are only noise."""
+    samples = [s for s in _samples(function, noise, start, end, MAX_SPLITS) if not np.isnan(s[1])]
+    runs = [list(run) for _, run in groupby(samples, key=lambda sample: np.sign(sample[1]))]
+    kept = []
+    for k, run in enumerate(runs):
+        t, peak = max(run, key=lambda sample: abs(sample[1]))
+        if k in (0, len(runs) - 1) or abs(peak) > noise(t):
+            kept += run
+    return kept
+
+
+def zero_between(function: Function, t0: float, t1: float) -> float:
+    precision = max(EPSILON * abs(t1 - t0), 1e-308)
+    return brentq(lambda t: function(np.array([t]))[0], t0, t1, xtol=precision, maxiter=500)
+
+
+def _samples(
+    function: Function, noise: Noise, start: float, end: float, splits: int
+) -> list[Sample]:
+    """Values that include every turning point, so that no pair of zeros hides between two."""
+    times = _times(_POINTS, start, end)
+    times[-1] = end
+    values = function(times)
+    samples = list(zip(times.tolist(), values.tolist(), strict=True))
+    series = _TO_SERIES @ values
+    sizes = np.abs(series)
+    variation, tail = sizes[1:].sum(), sizes[-3:].sum()
+    if not 0 < variation + 10 * tail >= sizes[0]:
+        return samples
+    middle = start + (end - start) / 2
+    if splits > 0 and tail > RESOLVED * variation and tail > noise(middle):
+        halves = (start, middle), (middle, end)
+        return [s for half in halves for s in _samples(function, noise, *half, splits - 1)]
+    turns = chebyshev.chebroots(chebyshev.chebder(chebyshev.chebtrim(series, 1e-13 * variation)))
+    times = _times(turns.real[(np.abs(turns.real) < 1) & (np.abs(turns.imag) < 1e-3)], start, end)
+    samples += zip(times.tolist(), function(times).tolist(), strict=True)
+    return sorted(samples, key=lambda sample: sample[0], reverse=end < start)
+
+
+def _times(x: Floats, start: float, end: float) -> Floats:
+    return (start + (end - start) * (x + 1) / 2).clip(min(start, end), max(start, end))

@@ -1,0 +1,1 @@
+"""The compiled time loop of the `fast` scheme. Start reading at `march`."""

@@ -1,0 +1,50 @@
+"""Evaluating f, its Jacobian and the mass matrix."""
+
+import math
+
+from rpnn.solver.fast.kernel.state import Model, Run
+from rpnn.solver.numba_ext.calls import call_native, call_python
+from rpnn.solver.numba_ext.jit import inlined
+from rpnn.solver.numba_ext.lanes import Vector, filled, lane
+from rpnn.solver.numba_ext.memory import Vectors
+
+
+@inlined
+def evaluate_rates(run: Run, first: int, last: int, new_times: int) -> None:
+    """rates = f(times, stages) in the lanes from `first` up to `last`, at least."""
+    model = run.model
+    if model.in_python:
+        call_python(model.rhs, first, last)
+        run.nfev += last - first
+    else:
+        arguments = run.times, run.stages, model.data, run.rates, run.forcing, new_times
+        call_native(model.rhs, arguments)
+        run.nfev += run.tables.points + 1
+
+
+@inlined
+def evaluate_jacobian(run: Run, point: int) -> None:
+    """At the stage in this lane, whose rates are up to date."""
+    model, jacobian = run.model, run.jacobian
+    run.jacobian_age, run.factored_step = 0, 0.0
+    if model.in_python:
+        call_python(model.jacobian, point, 0)
+        return
+    run.njev += 1
+    for i in range(model.size):
+        run.point[i] = lane(run.stages[i], point)
+    call_native(model.jacobian, (lane(run.times[0], point), run.point, model.data, jacobian))
+    for entry in range(run.pattern.jacobian_size):
+        # As for a square root at zero. Newton may converge without the entry.
+        if not math.isfinite(jacobian[entry]):
+            jacobian[entry] = 0.0
+
+
+@inlined
+def mass_times(model: Model, vectors: Vectors, row: int) -> Vector:
+    if not model.has_mass:
+        return vectors[row]
+    product = filled(vectors[row], 0.0)
+    for entry in range(model.mass_starts[row], model.mass_starts[row + 1]):
+        product = product + model.mass_values[entry] * vectors[model.mass_columns[entry]]
+    return product

@@ -1,0 +1,77 @@
+"""Sparse LU factors of the shifted matrices λM - ΔJ, all shifts at once, one in each lane.
+
+The shifts have nearly the same size, so they share one order of pivots. That order is fixed in
+advance, and chosen again only if it lets the multipliers grow.
+"""
+
+from rpnn.solver.fast.kernel.state import Run
+from rpnn.solver.numba_ext.jit import inlined
+from rpnn.solver.numba_ext.lanes import Vector, filled, larger, largest
+
+Complex = tuple[Vector, Vector]
+
+
+@inlined
+def _times(a: Complex, b: Complex) -> Complex:
+    return a[0] * b[0] - a[1] * b[1], a[0] * b[1] + a[1] * b[0]
+
+
+@inlined
+def _minus_product(c: Complex, a: Complex, b: Complex) -> Complex:
+    return c[0] - a[0] * b[0] + a[1] * b[1], c[1] - a[1] * b[0] - a[0] * b[1]
+
+
+@inlined
+def _reciprocal(a: Complex) -> Complex:
+    scale = 1.0 / larger(a[0], a[1])  # the squares below could overflow without it
+    real, imaginary = a[0] * scale, a[1] * scale
+    factor = scale / (real * real + imaginary * imaginary)
+    return real * factor, -1.0 * imaginary * factor
+
+
+@inlined
+def factorise(run: Run, step: float) -> float:
+    """Eliminate row by row. Returns the largest multiplier, or NaN after a zero pivot."""
+    pattern, factors, row, jacobian = run.pattern, run.factors, run.correction, run.jacobian
+    starts, pivots, columns = pattern.starts, pattern.pivots, pattern.columns
+    masses, sources, pivot_rows = pattern.masses, pattern.sources, pattern.pivot_rows
+    real_shifts, imaginary_shifts = run.tables.shifts[0]
+    growth = filled(real_shifts, 0.0)
+    for i in range(run.model.size):
+        start, pivot, end = starts[i], pivots[i], starts[i + 1]
+        for entry in range(start, end):
+            mass, coupling = masses[entry], step * jacobian[sources[entry]]
+            row[columns[entry]] = real_shifts * mass - coupling, imaginary_shifts * mass
+        for entry in range(start, pivot):
+            above = pivot_rows[columns[entry]]
+            multiplier = _times(row[columns[entry]], factors[pivots[above]])
+            factors[entry] = multiplier
+            growth = larger(growth, larger(multiplier[0], multiplier[1]))
+            for upper in range(pivots[above] + 1, starts[above + 1]):
+                column = columns[upper]
+                row[column] = _minus_product(row[column], multiplier, factors[upper])
+        for entry in range(pivot + 1, end):
+            factors[entry] = row[columns[entry]]
+        inverse = _reciprocal(row[columns[pivot]])
+        factors[pivot] = inverse
+        growth = larger(growth, inverse[0] * 0.0)
+    return largest(growth)
+
+
+@inlined
+def solve(run: Run) -> None:
+    """correction = (λM - ΔJ)⁻¹ residual."""
+    pattern, factors, known, unknown = run.pattern, run.factors, run.residual, run.correction
+    starts, pivots, columns = pattern.starts, pattern.pivots, pattern.columns
+    equations, size = pattern.equations, run.model.size
+    for i in range(size):
+        value, pivot = known[equations[i]], pivots[i]
+        for entry in range(starts[i], pivot):
+            value = _minus_product(value, factors[entry], unknown[columns[entry]])
+        unknown[columns[pivot]] = value
+    for i in range(size - 1, -1, -1):
+        pivot = pivots[i]
+        value = unknown[columns[pivot]]
+        for entry in range(starts[i + 1] - 1, pivot, -1):
+            value = _minus_product(value, factors[entry], unknown[columns[entry]])
+        unknown[columns[pivot]] = _times(value, factors[pivot])

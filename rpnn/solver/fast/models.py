@@ -1,0 +1,123 @@
+"""Equations, as the kernel sees them."""
+
+import ctypes
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from rpnn.arrays import Floats, Ints
+from rpnn.solver.fast.elimination import (
+    diagonal_elimination,
+    entries_of,
+    flat_indices,
+    positions_in,
+)
+from rpnn.solver.fast.kernel.state import Model, Run
+from rpnn.solver.fast.kernel.workspace import view, workspace_size
+from rpnn.solver.numba_ext.memory import address_of
+from rpnn.solver.system.native_equations import NativeSystem
+from rpnn.solver.system.python_equations import PythonEquations
+
+ALWAYS_DENSE = 32  # up to this size, a dense factorisation costs less than looking for zeros
+REUSE_RATE = 0.03
+COSTLY_FACTORS = 8  # operations an entry, above which it pays to keep the factors
+
+
+class KernelModel:
+    """Owns a `Model` struct, and the order of elimination that each solve starts from."""
+
+    def __init__(self, size: int, places: Ints, mass: Any, width: int, **fields: Any) -> None:
+        self.size, self.width, self.mass = size, width, mass
+        self.elimination = diagonal_elimination(places, size, mass)
+        self._struct = Model(size=size, has_mass=mass is not None, **fields)
+        if mass is not None:
+            csr = sparse.csr_array(mass)
+            self._mass_arrays = csr.indptr.astype(np.int64), csr.indices.astype(np.int64), csr.data
+            starts, columns, values = map(address_of, self._mass_arrays)
+            self._struct.mass_starts, self._struct.mass_columns = starts, columns
+            self._struct.mass_values = values
+        self.address = ctypes.addressof(self._struct)
+        entries, forcings = self.elimination.entries, self._struct.forcings
+        self.workspace_size = workspace_size(size, forcings, entries, len(places), width)
+
+    @property
+    def difference_calls(self) -> int:
+        return 0
+
+
+class NativeModel(KernelModel):
+    """Never changes, so solves may share it."""
+
+    def __init__(self, system: NativeSystem, mass: Any, width: int) -> None:
+        super().__init__(
+            system.size,
+            flat_indices(system.indptr, system.indices),
+            mass,
+            width,
+            rhs=system.rhs_lanes(width),
+            jacobian=system.jacobian,
+            data=system.data,
+            forcings=system.forcings,
+        )
+        self._system = system
+        if self.elimination.operations > COSTLY_FACTORS * self.elimination.entries:
+            self._struct.reuse_rate = REUSE_RATE
+
+
+class PythonModel(KernelModel):
+    """Serves one solve. The kernel calls back for f and the Jacobian.
+
+    The Jacobian's pattern is that of all the nonzeros seen so far.
+    """
+
+    def __init__(self, equations: PythonEquations, mass: Any, width: int) -> None:
+        size = equations.size
+        self.places = np.arange(size * size if size <= ALWAYS_DENSE else 0)
+        self.jacobian = np.zeros(len(self.places) + 1)
+        reuse_rate = np.inf if equations.has_constant_jacobian else REUSE_RATE
+        super().__init__(size, self.places, mass, width, in_python=True, reuse_rate=reuse_rate)
+        self._equations = equations
+
+    @property
+    def difference_calls(self) -> int:
+        return self._equations.difference_calls
+
+    def attach(self, run: Run, workspace: Floats) -> tuple[object, ...]:
+        """Returns the callbacks, which the caller keeps alive for as long as the run."""
+        equations, block = self._equations, (self.size, self.width)
+        times, atol = view(workspace, run.times, self.width), view(workspace, run.atol, self.size)
+        stages, rates, increments = (
+            view(workspace, address, *block).T
+            for address in (run.stages, run.rates, run.increments)
+        )
+
+        def rhs(first: int, last: int) -> None:
+            lanes = slice(first, last)
+            equations.fill_rates(times[lanes], stages[lanes].copy(), rates[lanes])
+
+        def jacobian(lane: int, _: int) -> None:
+            if np.isfinite(rates[lane]).all():  # otherwise this attempt fails anyway
+                run.njev += 1
+                equations.note_divergences(run.divergences)
+                t, y = times[lane], stages[lane]
+                self._store(equations.jacobian(t, y, atol, rates[lane], increments[lane]), run)
+
+        self._struct.rhs, self._struct.jacobian = id(rhs), id(jacobian)
+        run.jacobian = address_of(self.jacobian)
+        return rhs, jacobian
+
+    def _store(self, matrix: Any, run: Run) -> None:
+        if isinstance(matrix, np.ndarray) and matrix.size == len(self.places):
+            self.jacobian[:-1] = matrix.ravel()
+        else:
+            places, values = entries_of(matrix)
+            positions = positions_in(self.places, places)
+            if len(self.places) in positions:
+                self.places = np.union1d(self.places, places)
+                self.jacobian = np.zeros(len(self.places) + 1)
+                run.jacobian, run.new_pattern = address_of(self.jacobian), True
+                positions = positions_in(self.places, places)
+            self.jacobian[:] = 0.0
+            self.jacobian[positions] = values
+        self.jacobian[~np.isfinite(self.jacobian)] = 0.0

@@ -1,0 +1,126 @@
+"""The `fast` scheme: runs the kernel, and does for it what needs memory or SciPy."""
+
+import ctypes
+
+import numpy as np
+
+from rpnn.arrays import Floats
+from rpnn.solver.fast.elimination import Elimination, diagonal_elimination
+from rpnn.solver.fast.kernel import march
+from rpnn.solver.fast.kernel.state import Run
+from rpnn.solver.fast.kernel.workspace import view
+from rpnn.solver.fast.models import KernelModel, PythonModel
+from rpnn.solver.fast.network import FastNetwork
+from rpnn.solver.fast.tables import BasisTables
+from rpnn.solver.numba_ext.memory import address_of
+from rpnn.solver.settings import Settings
+from rpnn.solver.stepper import Outcome, Piece, Position, Work
+
+# As in MATLAB's solvers, so that a quiet start does not stride over what follows.
+LEAST_INTERVALS = 10
+# Python sees Ctrl-C only between calls of the kernel. Counted in entries of the factors.
+WORK_IN_A_CALL = 2_000_000
+
+_NO_VALUES = np.empty(0)
+_OUTCOMES = {
+    march.REACHED: Outcome.REACHED,
+    march.OUT_OF_ATTEMPTS: Outcome.TOO_MANY_STEPS,
+    march.NOT_FINITE: Outcome.NOT_FINITE,
+    march.SINGULAR: Outcome.SINGULAR,
+    march.DIVERGED: Outcome.STEP_UNDERFLOW,
+    march.CROSSED: Outcome.STEP_UNDERFLOW,
+    march.INACCURATE: Outcome.STEP_UNDERFLOW,
+}
+
+
+class FastStepper:
+    def __init__(
+        self,
+        model: KernelModel,
+        tables: BasisTables,
+        t_span: tuple[float, float],
+        y0: Floats,
+        settings: Settings,
+    ) -> None:
+        self._model, self._tables, self._elimination = model, tables, model.elimination
+        self._run = run = Run(model.address, tables.address, model.elimination.address, t_span[0])
+        run.rtol, run.max_attempts = settings.rtol, settings.max_steps
+        run.max_step = min(settings.max_step, abs(t_span[1] - t_span[0]) / LEAST_INTERVALS)
+        if settings.first_step:
+            run.step = settings.first_step
+        atol = settings.atol
+        if isinstance(atol, float):
+            run.common_atol, atol = atol, _NO_VALUES
+        self._address, self._workspace = ctypes.addressof(run), np.zeros(model.workspace_size)
+        tables.kernels.prepare(self._address, self._workspace, y0, atol)
+        if isinstance(model, PythonModel):
+            self._callbacks = model.attach(run, self._workspace)
+        rows = max(64, 1024 // model.size)
+        self._edges, self._history = np.empty(rows), np.empty((rows, model.size, tables.width))
+
+    def advance(self, t_stop: float, intervals: int) -> Outcome:
+        run, kernel = self._run, self._tables.kernels.advance
+        last = run.recorded + intervals
+        while True:
+            room = min(last, len(self._edges) - 1) - run.recorded
+            allowed = min(room, 1 + WORK_IN_A_CALL // self._elimination.entries)
+            verdict = kernel(self._address, self._edges, self._history, t_stop, allowed)
+            if verdict == march.NEEDS_PIVOTS:
+                self._replan()
+            elif verdict != march.PAUSED:
+                return _OUTCOMES[verdict]
+            elif run.recorded == last:
+                return Outcome.PAUSED
+            elif allowed == room:
+                self._edges, self._history = _doubled(self._edges), _doubled(self._history)
+
+    def begin_piece(self, piece: Piece, y: Floats) -> None:
+        run = self._run
+        view(self._workspace, run.y, len(y))[:] = y
+        run.start_margin, run.stop_margin = piece.first - piece.start, piece.stop - piece.last
+        run.started, run.step = False, run.step if run.steps == 0 else 0.0
+
+    def position(self) -> Position:
+        run = self._run
+        return Position(run.t, view(self._workspace, run.y, self._model.size).copy(), run.error)
+
+    def network(self, first: int = 0) -> FastNetwork:
+        rows = slice(first, self._run.recorded + 1)
+        return FastNetwork(self._tables, self._edges[rows], self._history[rows])
+
+    def forget(self) -> None:
+        """Drop the intervals solved so far; networks that show them become invalid."""
+        self._run.recorded = 0
+
+    def work(self) -> Work:
+        run = self._run
+        points = run.steps * self._tables.points
+        nfev = run.nfev + self._model.difference_calls
+        return Work(run.steps, run.rejections, points, nfev, run.njev, run.nlu)
+
+    def basis_summary(self) -> dict[str, float]:
+        return self._tables.basis.summary
+
+    def _replan(self) -> None:
+        run, model = self._run, self._model
+        if run.new_pattern and isinstance(model, PythonModel):
+            self._use(diagonal_elimination(model.places, model.size, model.mass))
+            run.new_pattern = False
+            return
+        values = ctypes.c_double * len(self._elimination.places)
+        jacobian = np.array(values.from_address(run.jacobian))
+        shift = max(self._tables.basis.shifts, key=np.imag)
+        self._use(self._elimination.repivoted(shift, run.factored_step, jacobian))
+        run.trust_pivots = True
+
+    def _use(self, elimination: Elimination) -> None:
+        run, self._elimination = self._run, elimination
+        self._factors = np.empty(elimination.entries * self._tables.width)
+        run.pattern, run.factors = elimination.address, address_of(self._factors)
+        run.factored_step = 0.0
+
+
+def _doubled(rows: Floats) -> Floats:
+    longer = np.empty((2 * len(rows), *rows.shape[1:]))
+    longer[: len(rows)] = rows
+    return longer

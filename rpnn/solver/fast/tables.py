@@ -1,0 +1,98 @@
+"""A basis, laid out in lanes for the kernels."""
+
+import ctypes
+from functools import lru_cache
+
+import numpy as np
+
+from rpnn.arrays import Floats
+from rpnn.solver.fast.basis import Basis, draw_basis
+from rpnn.solver.fast.kernel.control import END_WEIGHT
+from rpnn.solver.fast.kernel.entry import kernels
+from rpnn.solver.fast.kernel.state import Tables
+from rpnn.solver.fast.options import FastOptions
+from rpnn.solver.numba_ext.memory import address_of
+
+NEGLIGIBLE_TERM = 1e-17
+
+
+class BasisTables:
+    """Owns the memory behind a `Tables` struct."""
+
+    def __init__(self, basis: Basis) -> None:
+        self.basis, self.points = basis, basis.grid.points
+        self.width = 8 if self.points < 8 else 16
+        self.kernels = kernels(self.width)
+        self._stages = slice(self.width - 1 - self.points, self.width - 1)
+        terms = 1 + np.flatnonzero(np.abs(basis.slope_series).max(axis=1) > NEGLIGIBLE_TERM)[-1]
+        blocks = self._collocation() | self._decoupling() | self._checks() | self._series(terms)
+        self._memory = np.concatenate(list(blocks.values()))
+        self._struct = Tables(points=self.points, terms=terms)
+        address = address_of(self._memory)
+        for name, block in blocks.items():
+            setattr(self._struct, name, address)
+            address += block.nbytes
+        self.address = ctypes.addressof(self._struct)
+
+    def __reduce__(self) -> tuple[type, tuple[Basis]]:
+        return BasisTables, (self.basis,)  # addresses mean nothing in a copy
+
+    def _vectors(self, count: int) -> Floats:
+        return np.zeros((count, self.width))
+
+    def _matrix(self, values: Floats, rows: slice, columns: slice) -> Floats:
+        matrix = self._vectors(self.width)
+        matrix[columns, rows] = values.T
+        return matrix
+
+    def _collocation(self) -> dict[str, Floats]:
+        grid, stages = self.basis.grid, self._stages
+        nodes = self._vectors(1)
+        nodes[0, stages], nodes[0, -1] = grid.nodes, grid.probe
+        return {
+            "nodes": nodes,
+            "slopes": self._matrix(self.basis.slopes, stages, stages),
+            "differences": self._matrix(grid.backward_differences, slice(self.points), stages),
+        }
+
+    def _decoupling(self) -> dict[str, Floats]:
+        """One shift of each conjugate pair, ending with the real one."""
+        basis, half = self.basis, self.width // 2
+        kept = np.argsort(-basis.shifts.imag)[: (self.points + 1) // 2]
+        values, inverse = basis.shifts[kept], basis.inverse_vectors[kept]
+        vectors = basis.vectors[:, kept] * np.where(values.imag > 0, 2, 1)
+        end = half - 1 + self.points % 2  # an even number of points has no real shift of its own
+        real, imaginary = slice(end - len(kept), end), slice(half + end - len(kept), half + end)
+
+        shifts, decouple, recouple = (self._vectors(n) for n in (1, self.width, self.width))
+        shifts[0, :half] = abs(values[-1])
+        shifts[0, real], shifts[0, imaginary] = values.real, values.imag
+        decouple[self._stages, real] = inverse.real.T
+        decouple[self._stages, imaginary] = inverse.imag.T
+        recouple[real, self._stages] = vectors.real.T
+        recouple[imaginary, self._stages] = -vectors.imag.T
+        return {"shifts": shifts, "decouple": decouple, "recouple": recouple}
+
+    def _checks(self) -> dict[str, Floats]:
+        """The last three shifts' lanes take the defects at τ = 1, τ = 0 and the probe."""
+        basis, grid, stages = self.basis, self.basis.grid, self._stages
+        probe = self.width // 2 - 1
+        to_probe, slopes, weights = np.eye(self.width), self._vectors(self.width), self._vectors(3)
+        to_probe[stages, -1] = grid.probe * grid.at_probe @ basis.series
+        slopes[stages, probe - 1] = grid.start_weight * grid.at_start @ basis.slope_series
+        slopes[stages, probe] = grid.at_probe @ basis.slope_series
+        slopes[stages, probe - 2] = END_WEIGHT * basis.slopes[-1]
+        weights[[0, 1, 2], [probe - 1, probe - 2, probe]] = grid.start_weight, END_WEIGHT, 1.0
+        return {"to_probe": to_probe, "check_slopes": slopes, "check_weights": weights}
+
+    def _series(self, terms: int) -> dict[str, Floats]:
+        values, slopes = self._vectors(terms), self._vectors(terms)
+        values[:, self._stages] = self.basis.series[:terms]
+        slopes[:, self._stages] = self.basis.slope_series[:terms]
+        return {"value_series": values, "slope_series": slopes}
+
+
+@lru_cache(maxsize=1024)
+def tables_for(seed: int, nominal_shape: float, options: FastOptions | None) -> BasisTables:
+    """None stands for the default options, and is quicker to look up."""
+    return BasisTables(draw_basis(seed, options or FastOptions(), nominal_shape))

@@ -1,0 +1,60 @@
+"""Compiling kernels, and caching them on disk."""
+
+import hashlib
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache, partial
+from importlib import resources
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba import extending
+from numba.core import event
+
+from rpnn import arrays
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Numba's own annotations count the typing context among the caller's arguments.
+intrinsic: Any = extending.intrinsic
+_njit: Any = partial(cast(Any, numba.njit), error_model="numpy", no_cfunc_wrapper=True)
+
+
+def inlined(function: Function) -> Function:
+    """A piece of a kernel: it allocates nothing, and Python cannot call it."""
+    return _njit(function, _nrt=False, forceinline=True, no_cpython_wrapper=True)
+
+
+def entry_point(function: Callable[..., Any], signature: Any, variant: int = 0) -> Any:
+    """Load or compile a function for Python to call. The call checks no types, to save time."""
+    # Numba names cache files after the function, and notices changes only to its own file, not
+    # to the functions that it calls. Variants under one name could also overwrite each other.
+    function.__qualname__ = f"{function.__name__}{variant}_{_source_digest()}"
+    dispatcher = _njit(function, nogil=True)
+    with suppress(RuntimeError):  # no writable folder
+        dispatcher.enable_caching()
+    with event.install_listener("numba:compile", _CompileNotice()):
+        return dispatcher.compile(signature)
+
+
+@cache
+def _source_digest() -> str:
+    """Of the whole solver and of `arrays`, which is all that a kernel can import."""
+    solver = resources.files("rpnn.solver")
+    sources = [*sorted(Path(str(solver)).rglob("*.py")), Path(arrays.__file__)]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
+
+
+class _CompileNotice(event.Listener):
+    def on_start(self, event: event.Event) -> None:
+        _announce_once()
+
+    def on_end(self, event: event.Event) -> None:
+        pass
+
+
+@cache
+def _announce_once() -> None:
+    print("rpnn: compiling the solver; later runs load it from disk.", file=sys.stderr)

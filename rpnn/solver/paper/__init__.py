@@ -1,0 +1,1 @@
+"""The scheme `paper`: the algorithm as it was published."""

@@ -1,0 +1,288 @@
+"""Algorithm 1 of Galaris, Fabiani, Calabrò, di Serafino and Siettos (2021).
+
+docs/method.md lists the departures from the printed text.
+"""
+
+import math
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import NamedTuple
+
+import numpy as np
+
+from rpnn.arrays import Floats
+from rpnn.solver.checks import notify
+from rpnn.solver.layer import PUBLISHED_BIASES, PUBLISHED_SHAPES, HiddenLayer
+from rpnn.solver.paper.network import PaperNetwork, TrainedInterval
+from rpnn.solver.stepper import Outcome, Work
+
+Function = Callable[[float, Floats], Floats]
+
+NODES: dict[str, Callable[[int], Floats]] = {
+    "equispaced": lambda n: np.linspace(0, 1, n),
+    "chebyshev": lambda n: (1 - np.cos(np.linspace(0, np.pi, n))) / 2,
+}
+MAX_SHAPE_SCALE = 1000
+MAX_JACOBIAN_ENTRIES = 2**27  # 1 GiB
+# Near t = 0 an interval could be halved a thousand times before it underflows.
+MAX_HALVINGS = 100
+# A residual this small beside the terms of f is rounding, which the SVD has amplified.
+NOISE = 1e-9
+# Close to that noise, tiny intervals pass by chance and the scheme crawls. It may cross a short
+# stretch so, but must gain this share of the span for every so many rejections due to noise.
+CRAWL_SHARE, CRAWL_REJECTIONS = 0.1, 2500
+OVERFIT = 100  # tolerances of residual between the points, from which the user is warned
+
+
+@dataclass(frozen=True)
+class PaperOptions:
+    """Hyperparameters. The defaults are the paper's, except `shape_scale`, which it has at 1.
+
+    Biases are drawn from (`bias_min`, `bias_max`) in units of the interval's length.
+    `svd_cutoff` is relative to the largest singular value; None is max(rows, columns)·eps.
+    """
+
+    neurons: int = 40
+    points: int = 20
+    iterations: int = 4
+    shape_scale: float = 0.1
+    bias_min: float = PUBLISHED_BIASES[0]
+    bias_max: float = PUBLISHED_BIASES[1]
+    svd_cutoff: float | None = None
+    nodes: str = "equispaced"
+
+    def __post_init__(self) -> None:
+        # One iteration cannot succeed: the stopping test would see only the untrained network.
+        for name in ("neurons", "points", "iterations"):
+            self._require(name, Integral, lambda n: n >= 2, "an integer of at least 2")
+        self._require(
+            "shape_scale", Real, lambda s: 0 < s <= MAX_SHAPE_SCALE, f"in (0, {MAX_SHAPE_SCALE}]"
+        )
+        self._require("bias_min", Real, math.isfinite, "a finite number")
+        self._require(
+            "bias_max", Real, lambda b: self.bias_min <= b < math.inf, "finite, bias_min or more"
+        )
+        if self.svd_cutoff is not None:
+            self._require("svd_cutoff", Real, lambda c: 0 < c < 1, "a number between 0 and 1")
+        self._require("nodes", str, NODES.__contains__, " or ".join(map(repr, NODES)))
+
+    def _require(self, name: str, kind: type, holds: Callable[..., bool], expected: str) -> None:
+        value = getattr(self, name)
+        message = f"{name} must be {expected}, not {value!r}"
+        if isinstance(value, bool) or not isinstance(value, kind):
+            raise TypeError(message)
+        if not holds(value):
+            raise ValueError(message)
+
+    def draw_layer(self, rng: np.random.Generator, components: int) -> HiddenLayer:
+        low, high = (self.shape_scale * bound for bound in PUBLISHED_SHAPES)
+        biases = (self.bias_min, self.bias_max)
+        return HiddenLayer.draw(rng, (components, self.neurons), (low, high), biases)
+
+
+class Collocation:
+    """The residual F = M Ψ' - f on one trial interval, as a function of the weights (m, h)."""
+
+    def __init__(
+        self,
+        fun: Function,
+        jac: Function,
+        mass: Floats,
+        start: tuple[float, Floats],
+        end: float,
+        layer: HiddenLayer,
+        nodes: Floats,
+    ) -> None:
+        self.fun, self.jac, self.mass = fun, jac, mass
+        t, self.y = start
+        # Rounding must not carry the last point past the end, where f may be undefined.
+        self.times = np.where(nodes == 1, end, t + (end - t) * nodes)
+        values, self.slopes = layer.trial_functions(nodes)  # (m, n, h)
+        self.values = (end - t) * values
+
+    def residual(self, weights: Floats) -> Floats:
+        """F, with component i at point l in place l + i·n."""
+        slopes = np.einsum("ilj,ij->il", self.slopes, weights)
+        return (self.mass @ slopes - self._along(self.fun, weights).T).ravel()
+
+    def jacobian(self, weights: Floats) -> Floats:
+        """∂F/∂w, (m·n, m·h): M_ik ∂Ψ'_k/∂w_kj - ∂f_i/∂y_k ∂Ψ_k/∂w_kj at each point l."""
+        blocks = np.einsum("ik,klj->ilkj", self.mass, self.slopes, order="C")
+        blocks -= np.einsum("lik,klj->ilkj", self._along(self.jac, weights), self.values)
+        return blocks.reshape(-1, weights.size)
+
+    def _along(self, function: Function, weights: Floats) -> Floats:
+        states = self.y + np.einsum("ilj,ij->li", self.values, weights, order="C")
+        return np.array([function(t, y) for t, y in zip(self.times.tolist(), states, strict=True)])
+
+
+class Fit(NamedTuple):
+    """Trained weights, and ‖F‖₂ before the first and before the last update."""
+
+    weights: Floats
+    initial_error: float
+    error: float
+
+
+class PaperStepper:
+    """Train a fresh network on each interval; halve it on failure and double it on success."""
+
+    def __init__(
+        self,
+        fun: Function,
+        jac: Function,
+        t_span: tuple[float, float],
+        y0: Floats,
+        *,
+        tol: float,
+        seed: int | None,
+        options: PaperOptions,
+        mass: Floats | None = None,
+        first_step: float | None = None,
+        max_step: float = math.inf,
+        max_steps: float = math.inf,
+    ) -> None:
+        rows, columns = y0.size * options.points, y0.size * options.neurons
+        if rows * columns > MAX_JACOBIAN_ENTRIES:
+            raise ValueError(
+                f"scheme 'paper' would need the SVD of a dense {rows} × {columns} matrix for "
+                f"{y0.size} equations; use scheme='fast'"
+            )
+        self._fun, self._jac = fun, jac
+        self._mass = np.eye(y0.size) if mass is None else mass
+        self._tol, self._options = tol, options
+        self._max_step, self._max_steps = max_step, max_steps
+        self._rng = np.random.default_rng(seed)
+        self._nodes = NODES[options.nodes](options.points)
+        self._span = abs(t_span[1] - t_span[0])
+        self._width = self._span if first_step is None else first_step
+        self._edges = [float(t_span[0])]
+        self._states = [np.array(y0, dtype=float)]
+        self._intervals: list[TrainedInterval] = []
+        self._noisy_rejections: deque[float] = deque(maxlen=CRAWL_REJECTIONS)  # their times
+        self._warned = False
+        self._rejections = self._nfev = self._njev = self._svds = 0
+
+    def advance(self, t_stop: float, intervals: int) -> Outcome:
+        pause_at = len(self._intervals) + intervals
+        while self._edges[-1] != t_stop:
+            if len(self._intervals) >= self._max_steps:
+                return Outcome.TOO_MANY_STEPS
+            if len(self._intervals) >= pause_at:
+                return Outcome.PAUSED
+            with np.errstate(all="ignore"):  # Gauss-Newton may diverge on a long interval
+                failure = self._solve_next_interval(t_stop)
+            if failure is not None:
+                return failure
+        return Outcome.REACHED
+
+    def _solve_next_interval(self, t_stop: float) -> Outcome | None:
+        t, y = self._edges[-1], self._states[-1]
+        failure = Outcome.STEP_UNDERFLOW
+        for _ in range(MAX_HALVINGS):
+            width = min(self._width, self._max_step)
+            end = t_stop if width >= abs(t_stop - t) else t + math.copysign(width, t_stop - t)
+            if end != t_stop and width < self._options.points * math.ulp(t):
+                break  # the points would no longer be distinct
+
+            layer = self._options.draw_layer(self._rng, y.size)
+            problem = Collocation(self._fun, self._jac, self._mass, (t, y), end, layer, self._nodes)
+            fit = self._gauss_newton(problem, np.zeros_like(layer.shapes))
+            if fit is not None and fit.error <= self._tol:
+                interval = TrainedInterval(layer, fit.weights)
+                self._warn_if_overfitted(interval, (t, y), end)
+                self._intervals.append(interval)
+                self._edges.append(end)
+                self._states.append(y + (end - t) * interval.mean_slope())
+                self._width = max(2 * abs(end - t), width)  # a stop must not shrink the next
+                return None
+            self._rejections += 1
+            self._width = abs(end - t) / 2
+            failure = self._diagnose(fit, t, y)
+            if failure is Outcome.UNREACHABLE_TOLERANCE and self._crawls(t):
+                break
+        return failure
+
+    def _gauss_newton(self, problem: Collocation, weights: Floats) -> Fit | None:
+        """Minimum-norm updates of the weights; None if a value is not finite or the SVD fails."""
+        errors = []
+        try:
+            for _ in range(self._options.iterations):
+                self._nfev += self._options.points
+                residual = _finite(problem.residual(weights))
+                self._njev += self._options.points
+                jacobian = _finite(problem.jacobian(weights))
+                self._svds += 1
+                update = np.linalg.lstsq(jacobian, residual, rcond=self._options.svd_cutoff)[0]
+                weights = weights - _finite(update).reshape(weights.shape)
+                # As printed, the test reads the residual from before this update.
+                errors.append(float(np.linalg.norm(residual)))
+                if errors[-1] <= self._tol:
+                    break
+        except (np.linalg.LinAlgError, OverflowError, FloatingPointError):
+            return None
+        return Fit(weights, errors[0], errors[-1])
+
+    def _warn_if_overfitted(
+        self, interval: TrainedInterval, start: tuple[float, Floats], end: float
+    ) -> None:
+        """Algorithm 1 never looks between its points. This does, but only to warn, once."""
+        if self._warned:
+            return
+        between = (self._nodes[1:] + self._nodes[:-1]) / 2
+        problem = Collocation(self._fun, self._jac, self._mass, start, end, interval.layer, between)
+        self._nfev += between.size
+        excess = np.abs(problem.residual(interval.weights)).max() / self._tol
+        if not excess <= OVERFIT:
+            self._warned = True
+            notify(
+                f"the solution may be wrong from t = {start[0]:.6g}: between the collocation "
+                f"points its residual is {excess:.0e} times the tolerance. Lower `shape_scale`, "
+                "or use scheme='fast', which controls the error"
+            )
+
+    def _diagnose(self, fit: Fit | None, t: float, y: Floats) -> Outcome:
+        """Why an attempt was rejected, which is the outcome if it was the last."""
+        if fit is None:
+            return Outcome.NOT_FINITE
+        self._njev += 1
+        terms = fit.initial_error + np.linalg.norm(np.abs(self._jac(t, y)) @ np.abs(y))
+        if fit.error < NOISE * terms:
+            return Outcome.UNREACHABLE_TOLERANCE
+        return Outcome.STEP_UNDERFLOW
+
+    def _crawls(self, t: float) -> bool:
+        times = self._noisy_rejections
+        times.append(t)
+        return len(times) == times.maxlen and abs(t - times[0]) < CRAWL_SHARE * self._span
+
+    def network(self, first: int = 0) -> PaperNetwork:
+        return PaperNetwork(
+            np.array(self._edges[first:]),
+            np.column_stack(self._states[first:]),
+            self._intervals[first:],
+        )
+
+    def work(self) -> Work:
+        steps = len(self._intervals)
+        points = steps * self._options.points
+        return Work(steps, self._rejections, points, self._nfev, self._njev, self._svds)
+
+    def basis_summary(self) -> dict[str, float]:
+        """Over the accepted layers; `condition` is the median for their (n, h) slope matrices."""
+        if not self._intervals:
+            unknown = np.array([math.nan])
+            return HiddenLayer(unknown, unknown).summary() | {"condition": math.nan}
+        layers = [interval.layer for interval in self._intervals]
+        conditions = [np.linalg.cond(layer.trial_functions(self._nodes)[1]) for layer in layers]
+        biases = np.array([layer.biases for layer in layers])
+        shapes = np.array([layer.shapes for layer in layers])
+        return HiddenLayer(biases, shapes).summary() | {"condition": float(np.median(conditions))}
+
+
+def _finite(values: np.ndarray) -> Floats:
+    if not np.isfinite(values).all():
+        raise FloatingPointError
+    return values

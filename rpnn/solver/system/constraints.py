@@ -1,0 +1,113 @@
+"""The algebraic equations of a singular mass matrix, and initial values that satisfy them."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import splu
+
+from rpnn.arrays import Floats
+from rpnn.solver.system.python_equations import PythonEquations
+
+RANK_TOLERANCE = 1e-13
+LARGEST_DENSE_BLOCK = 500
+MAX_ITERATIONS = 1000  # an exponential is descended by one e-fold at a time
+MAX_HALVINGS = 30
+
+
+class InconsistentValues(ValueError):
+    pass
+
+
+class Constraints:
+    """Wᵀ f(t, y) = 0, to be met by moving y along V, where Wᵀ M = 0 and M V = 0."""
+
+    def __init__(self, mass: Any) -> None:
+        self._combinations, self._directions = null_spaces(sparse.csr_array(mass))
+
+    def __len__(self) -> int:
+        return self._directions.shape[1]
+
+    def satisfied(
+        self, equations: PythonEquations, t: float, y: Floats, rtol: float, atol: Any
+    ) -> Floats:
+        """Damped Newton from y. It leaves M y, the differential part, as it is."""
+        f = equations.rhs(t, y)
+        if not np.isfinite(f).all():
+            return y  # the scheme reports this
+        for _ in range(MAX_ITERATIONS):
+            scale = atol + rtol * np.abs(y) + 1e-290
+            factors = self._factorised(equations.jacobian(t, y, atol, f), t)
+            change = self._newton_step(factors, f)
+            size = np.abs(change / scale).max()
+            if size <= max(1e-3, 1e-13 / rtol):
+                return y + change
+            for _ in range(MAX_HALVINGS):
+                f = equations.rhs(t, y + change)
+                if np.abs(self._newton_step(factors, f) / scale).max() < size:
+                    break
+                change /= 2
+            else:
+                break
+            y = y + change
+        raise InconsistentValues(
+            f"the values at t = {t:g} are inconsistent with the algebraic equations, and no "
+            "consistent ones were found nearby; give a better guess for the algebraic states"
+        )
+
+    def _factorised(self, jacobian: Any, t: float) -> Any:
+        reduced = self._combinations.T @ sparse.csr_array(jacobian) @ self._directions
+        try:
+            return splu(sparse.csc_array(reduced))
+        except RuntimeError:
+            raise InconsistentValues(
+                f"the algebraic equations do not determine the algebraic states at t = {t:g}: "
+                "the system's index is above 1, or these values are inconsistent. Only DAEs of "
+                "index 1 can be solved"
+            ) from None
+
+    def _newton_step(self, factors: Any, f: Floats) -> Floats:
+        return -(self._directions @ factors.solve(self._combinations.T @ f))
+
+
+def null_spaces(mass: Any) -> tuple[Any, Any]:
+    """Left and right, block by block, so that a large sparse matrix stays cheap."""
+    size = mass.shape[0]
+    count, labels = connected_components(mass != 0, directed=False)
+    sizes = np.bincount(labels)
+    lone_zeros = np.flatnonzero((sizes[labels] == 1) & (mass.diagonal() == 0))
+    identity = sparse.eye_array(size, format="csc")
+    left, right = [identity[:, lone_zeros]], [identity[:, lone_zeros]]
+    for label in np.arange(count)[sizes > 1]:
+        members = np.flatnonzero(labels == label)
+        for found, space in zip(
+            (left, right), _block_spaces(mass[members][:, members]), strict=True
+        ):
+            found.append(identity[:, members] @ sparse.csc_array(space))
+    return sparse.hstack(left, format="csr"), sparse.hstack(right, format="csr")
+
+
+def _block_spaces(block: Any) -> tuple[Floats, Floats]:
+    # Rows and columns in very different units must not pass for a loss of rank.
+    row_scales = _reciprocal_sizes(block, axis=1)
+    block = sparse.diags_array(row_scales) @ block
+    column_scales = _reciprocal_sizes(block, axis=0)
+    block = block @ sparse.diags_array(column_scales)
+    if block.shape[0] > LARGEST_DENSE_BLOCK and _is_regular(block):
+        return 2 * (np.empty((block.shape[0], 0)),)
+    left, values, right = np.linalg.svd(block.toarray())
+    null = values <= RANK_TOLERANCE * values[0]
+    return row_scales[:, None] * left[:, null], column_scales[:, None] * right[null].T
+
+
+def _reciprocal_sizes(block: Any, axis: int) -> Floats:
+    sizes = abs(block).max(axis=axis).toarray().ravel()
+    return 1 / np.where(sizes > 0, sizes, 1.0)
+
+
+def _is_regular(block: Any) -> bool:
+    try:
+        return bool(np.abs(splu(block.tocsc()).U.diagonal()).min() > RANK_TOLERANCE**0.5)
+    except RuntimeError:
+        return False

@@ -1,0 +1,1 @@
+"""The HTML report of a results folder, and its tables as files."""

@@ -1,0 +1,149 @@
+"""One sweep's MLflow experiment, as a set of runs that can each be replaced.
+
+MLflow cannot withdraw a metric value, so a run is never edited: when its trials change, a new one
+takes its place. A run is marked with its revision last of all, so one cut short counts as stale.
+"""
+
+import re
+import time
+from collections import defaultdict
+from collections.abc import Container, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from urllib.parse import urlsplit
+from urllib.request import url2pathname
+
+from mlflow import MlflowClient
+from mlflow.entities import Metric, Param, Run, RunTag, ViewType
+
+from rpnn.study.tracking.client import pages
+from rpnn.study.tracking.content import RunContent
+from rpnn.study.tracking.local import STORE_TAG
+from rpnn.study.tracking.ui_pages import VIEW_TAG, SavedView, encode_view
+
+SUMMARY = "summary"
+"""The key of the summary run. The others have their `config_id`."""
+KEY_TAG = "rpnn.key"
+REVISION_TAG = "rpnn.revision"
+NAME_TAG = "rpnn.sweep"
+_OWN_TAGS = "rpnn.tags"  # tells the tags we wrote from those a reviewer added
+_LONGEST_NAME = 240  # MLflow's columns for names and keys hold 250 characters
+
+
+@dataclass(frozen=True, slots=True)
+class _Logged:
+    run_id: str
+    revision: str | None
+    added_tags: Mapping[str, str]
+
+
+class Experiment:
+    def __init__(self, client: MlflowClient, name: str, store_id: str, location: str | None):
+        """Find the store's experiment, or create it with its artifacts at `location`."""
+        self._client = client
+        self._owns_artifacts = location is not None
+        self.id = _find_or_create(client, name, store_id, location)
+        self._runs: dict[str, list[_Logged]] = defaultdict(list)
+        for run in pages(client.search_runs, [self.id]):
+            if key := run.data.tags.get(KEY_TAG):  # any other run is the user's own
+                self._runs[key].append(self._describe(run))
+
+    def has(self, key: str, revision: str) -> bool:
+        return any(run.revision == revision for run in self._runs.get(key, ()))
+
+    def run_id(self, key: str) -> str:
+        return self._runs[key][0].run_id
+
+    def put(self, key: str, revision: str, content: RunContent) -> None:
+        """Log a run in place of those with this key, keeping the notes and tags added to them."""
+        client, now = self._client, _now()
+        added = {k: v for run in reversed(self._runs[key]) for k, v in run.added_tags.items()}
+        tags = {**added, **content.tags, KEY_TAG: key, _OWN_TAGS: " ".join(content.tags)}
+        with TemporaryDirectory() as artifacts:
+            content.write_artifacts(Path(artifacts))
+            run_id = client.create_run(self.id, now, tags, content.name[:_LONGEST_NAME]).info.run_id
+            client.log_batch(run_id, _metrics(content, now), _params(content), synchronous=True)
+            client.log_artifacts(run_id, artifacts)
+        client.set_terminated(run_id)
+        client.log_batch(run_id, tags=[RunTag(REVISION_TAG, revision)], synchronous=True)
+        self._runs[key].insert(0, _Logged(run_id, revision, added))
+        self.keep_only(key, revision)
+
+    def keep_only(self, key: str, revision: str | None) -> None:
+        """Delete the runs with this key, but for one at this revision."""
+        kept = [run for run in self._runs[key] if revision and run.revision == revision][:1]
+        for run in self._runs[key]:
+            if run not in kept:
+                self._client.delete_run(run.run_id)
+        self._runs[key] = kept
+
+    def prune(self, revisions: Mapping[str, str]) -> None:
+        """Leave one run for each key given, at its revision, and none for any other key."""
+        for key in list(self._runs):
+            self.keep_only(key, revisions.get(key))
+
+    def offer(self, views: Mapping[str, SavedView]) -> None:
+        present = self._client.get_experiment(self.id).tags
+        for key, view in views.items():
+            if (tag := VIEW_TAG + key) not in present:
+                self._client.set_experiment_tag(self.id, tag, encode_view(view, _now()))
+
+    def _describe(self, run: Run) -> _Logged:
+        tags = run.data.tags
+        own = {"mlflow.runName", KEY_TAG, REVISION_TAG, _OWN_TAGS, *tags.get(_OWN_TAGS, "").split()}
+        artifacts = Path(url2pathname(urlsplit(run.info.artifact_uri).path))
+        lost = self._owns_artifacts and not artifacts.is_dir()
+        revision = None if lost else tags.get(REVISION_TAG)
+        return _Logged(run.info.run_id, revision, {k: tags[k] for k in tags.keys() - own})
+
+
+def _find_or_create(client: MlflowClient, name: str, store_id: str, location: str | None) -> str:
+    found = client.search_experiments(
+        ViewType.ALL, filter_string=f"tags.`{STORE_TAG}` = '{store_id}'"
+    )
+    if not found:
+        tags = {STORE_TAG: store_id, NAME_TAG: name}
+        tags["mlflow.experimentKind"] = "custom_model_development"
+        return client.create_experiment(_free_name(client, name, store_id), location, tags)
+    experiment = found[0]
+    if experiment.lifecycle_stage != "active":  # a deleted experiment keeps its name reserved
+        client.restore_experiment(experiment.experiment_id)
+    if experiment.tags.get(NAME_TAG) != name:  # the sweep file has a new name
+        client.rename_experiment(experiment.experiment_id, _free_name(client, name, store_id))
+        client.set_experiment_tag(experiment.experiment_id, NAME_TAG, name)
+    return experiment.experiment_id
+
+
+def _free_name(client: MlflowClient, name: str, store_id: str) -> str:
+    name = name[:_LONGEST_NAME]
+    holder = client.get_experiment_by_name(name)
+    free = holder is None or holder.tags.get(STORE_TAG) == store_id
+    return name if free else f"{name}-{store_id[:8]}"
+
+
+def _metrics(content: RunContent, timestamp: int) -> list[Metric]:
+    series = {name: {0: value} for name, value in content.metrics.items()} | dict(content.series)
+    return [
+        Metric(name, float(value), timestamp, int(step))
+        for name, values in series.items()
+        for step, value in values.items()
+    ]
+
+
+def _params(content: RunContent) -> list[Param]:
+    params: dict[str, str] = {}
+    for name, value in content.params.items():
+        params[_free_key(name, params)] = value
+    return [Param(key, value) for key, value in params.items()]
+
+
+def _free_key(name: str, taken: Container[str]) -> str:
+    key = re.sub(r"[^\w-]", "_", name)[:_LONGEST_NAME]
+    while key in taken:
+        key += "_"
+    return key
+
+
+def _now() -> int:
+    return int(time.time() * 1000)

@@ -1,0 +1,80 @@
+"""The logging process, from the inside. See `logger` for the other end.
+
+It reads two JSON lines: what to log, then the word to finish. It writes events, one a line.
+"""
+
+import json
+import os
+import queue
+import sys
+import threading
+from typing import Any
+
+from rpnn.sweep.store.reader import Store
+
+EVENT = "rpnn-event "
+_POLL_SECONDS = 1.0
+_RETRY_SECONDS = 15.0
+
+
+def follow() -> None:
+    """Log configurations as they complete, through any outage, then all the rest on request."""
+    # Not at the top: the parent imports this module too, and must not wait for MLflow to load.
+    from rpnn.study.tracking.mirror import open_mirror
+    from rpnn.study.tracking.runs import SweepRuns
+
+    request = json.loads(sys.stdin.readline())
+    store = Store(request["folder"])
+    presenter = SweepRuns(store)
+    orders: queue.SimpleQueue[dict[str, Any]] = queue.SimpleQueue()
+    threading.Thread(target=_listen, args=(orders,), daemon=True).start()
+
+    order = _next_order(orders, 0.1)
+    while True:
+        try:
+            with open_mirror(store, request["uri"], presenter, _report_progress) as mirror:
+                while order is None:
+                    mirror.log_complete()
+                    order = _next_order(orders, _POLL_SECONDS)
+                _emit(pages=mirror.log_everything(order["report_is_fresh"]))
+                return
+        except Exception as error:  # MLflow and the drivers under it raise every kind
+            _emit(problem=_reason(error), final=order is not None)
+            if order is not None:
+                return
+            order = _next_order(orders, _RETRY_SECONDS)
+
+
+def _listen(orders: queue.SimpleQueue[dict[str, Any]]) -> None:
+    for line in sys.stdin:
+        orders.put(json.loads(line))
+    os._exit(1)  # the command that started us is gone, perhaps killed
+
+
+def _next_order(orders: queue.SimpleQueue[dict[str, Any]], seconds: float) -> dict[str, Any] | None:
+    try:
+        return orders.get(timeout=seconds)
+    except queue.Empty:
+        return None
+
+
+def _report_progress(done: int, total: int) -> None:
+    _emit(progress=[done, total])
+
+
+def _emit(**event: Any) -> None:
+    print(f"\n{EVENT}{json.dumps(event)}", flush=True)
+
+
+def _reason(error: BaseException) -> str:
+    """A failed connection in the system's few words, not the many of each library above it."""
+    cause: BaseException | None = error
+    while cause is not None:
+        if isinstance(cause, OSError) and cause.strerror and cause.filename is None:
+            return cause.strerror
+        cause = cause.__cause__ or cause.__context__
+    return str(error) or type(error).__name__
+
+
+if __name__ == "__main__":
+    follow()

@@ -1,0 +1,104 @@
+"""Cases, configurations and trials, with ids that come from their content."""
+
+import hashlib
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+from typing import Any
+
+from rpnn._version import __version__
+from rpnn.arrays import Floats
+from rpnn.problems import Problem
+from rpnn.sweep.grid import Grid
+
+DEFAULT_TIMEOUT = 300.0
+
+
+def canonical_json(value: Any) -> str:
+    return json.dumps(value, sort_keys=True, ensure_ascii=False)
+
+
+def content_id(*parts: Any) -> str:
+    """80 bits: two of a hundred million trials share an id with a chance of 4e-9."""
+    return hashlib.blake2b(canonical_json(parts).encode(), digest_size=10).hexdigest()
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """A problem with its parameter values, and the grids on which solutions are evaluated."""
+
+    problem: Problem
+    grid: Grid = field(default_factory=Grid)
+    dense_points: int | None = None
+
+    @cached_property
+    def reference_id(self) -> str:
+        """Covers everything that the reference solution depends on."""
+        problem = self.problem
+        parameters = {name: float(value) for name, value in problem.parameters.items()}
+        return content_id(
+            __version__, problem.fingerprint, parameters, problem.states, asdict(self.grid)
+        )
+
+    @cached_property
+    def case_id(self) -> str:
+        return content_id(self.reference_id, self.problem.name, self.dense_points)
+
+    def chunks(self) -> Iterator[Floats]:
+        """The evaluation grid's times, a piece at a time."""
+        return self.grid.chunks(self.problem.t_span, len(self.problem.y0))
+
+
+@dataclass(frozen=True, eq=False)
+class Configuration:
+    """A case, a solver and a tolerance. Each seed makes one trial of it.
+
+    `options` has the defaults filled in. `seeds` is `(None,)` for a solver without randomness.
+    """
+
+    case: Case
+    solver: str
+    options: Mapping[str, Any]
+    rtol: float
+    atol: float
+    seeds: Sequence[int | None] = (None,)
+    timeout: float = DEFAULT_TIMEOUT
+    repeats: int = 1
+
+    @cached_property
+    def config_id(self) -> str:
+        """Leaves out the seeds and the timeout, so that a sweep resumes after they change."""
+        return content_id(
+            self.case.case_id, self.solver, dict(self.options), self.rtol, self.atol, self.repeats
+        )
+
+    def trial_id(self, seed: int | None) -> str:
+        text = f"{self.config_id}:{seed}"
+        return hashlib.blake2b(text.encode(), digest_size=10).hexdigest()
+
+    def to_json(self) -> str:
+        """Everything needed to run the trials again, the equations included."""
+        seeds = self.seeds
+        return canonical_json(
+            {
+                "problem": self.case.problem.to_dict(),
+                "grid": asdict(self.case.grid),
+                "dense_points": self.case.dense_points,
+                "solver": self.solver,
+                "options": dict(self.options),
+                "rtol": self.rtol,
+                "atol": self.atol,
+                "seeds": len(seeds) if seeds == range(len(seeds)) else list(seeds),
+                "timeout": self.timeout,
+                "repeats": self.repeats,
+            }
+        )
+
+    @classmethod
+    def from_json(cls, text: str) -> "Configuration":
+        stored = json.loads(text)
+        problem = Problem.from_dict(stored.pop("problem"))
+        case = Case(problem, Grid(**stored.pop("grid")), stored.pop("dense_points"))
+        seeds = stored.pop("seeds")
+        return cls(case, seeds=range(seeds) if isinstance(seeds, int) else tuple(seeds), **stored)

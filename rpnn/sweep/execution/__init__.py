@@ -1,0 +1,1 @@
+"""Running trials on Ray, and surviving those that hang or crash."""

@@ -1,0 +1,143 @@
+"""Connect to Ray for the length of a sweep, and leave the calling process as it was."""
+
+import logging
+import os
+import signal
+import socket
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from rpnn.errors import InputError, SweepError
+from rpnn.sweep.execution.embedded import embedded_ray
+
+_CONNECT_SECONDS = 10
+
+
+@dataclass(frozen=True)
+class Cluster:
+    shares_files: bool
+    """Whether the workers see the driver's files, so that nothing needs shipping."""
+    environment: dict[str, str] = field(default_factory=dict)
+    """Variables to set in the workers."""
+
+
+def choose_address(address: str | None, cpus: int | None) -> str | None:
+    """Check the options, and return the cluster to join: None means embedded Ray."""
+    address = address or os.environ.get("RAY_ADDRESS") or "local"
+    if cpus is not None and cpus < 1:
+        raise InputError(f"--cpus must be at least 1, not {cpus}")
+    if address == "local":
+        return None
+    if cpus is not None:
+        raise InputError(f"--cpus sizes embedded Ray, and cannot apply to the cluster at {address}")
+    if address != "auto":
+        _host_and_port(address)
+    return address
+
+
+@contextmanager
+def connect(address: str | None, cpus: int | None) -> Iterator[Cluster]:
+    """Use the caller's Ray session if there is one; else join `address`, or start embedded Ray."""
+    if "ray" in sys.modules and sys.modules["ray"].is_initialized():
+        yield Cluster(shares_files=False)
+    elif address is None:
+        with _forgetting_token(), embedded_ray(cpus) as ray, _session(ray.address, ray.token):
+            yield Cluster(shares_files=True, environment={"HOME": str(Path.home())})
+    else:
+        _check_reachable(address)
+        with _session(address):
+            yield Cluster(shares_files=False)
+
+
+@contextmanager
+def _session(address: str, token: str | None = None) -> Iterator[None]:
+    with ExitStack() as stack:
+        stack.enter_context(_restoring_process_state())
+        import ray
+        from ray._private import ray_constants
+
+        # Ray reads these two settings at import, which may have happened long ago. Under
+        # `uv run` it would otherwise upload the working directory and build an environment.
+        stack.enter_context(_switched_off(ray_constants, "RAY_ENABLE_UV_RUN_RUNTIME_ENV"))
+        if token:
+            stack.enter_context(_switched_off(ray_constants, "ENABLE_RAY_CLUSTER"))
+            os.environ["RAY_AUTH_TOKEN"] = token
+            os.environ.pop("RAY_JOB_CONFIG_JSON_ENV_VAR", None)
+            _forget_token()
+        stack.callback(ray.shutdown)
+        try:
+            ray.init(address, log_to_driver=False, logging_level=logging.ERROR)
+        except (ConnectionError, RuntimeError, ValueError) as error:
+            raise SweepError(f"cannot join the Ray cluster at {address}: {error}") from error
+        yield
+
+
+@contextmanager
+def _switched_off(settings: object, name: str) -> Iterator[None]:
+    before = getattr(settings, name)
+    setattr(settings, name, False)
+    try:
+        yield
+    finally:
+        setattr(settings, name, before)
+
+
+@contextmanager
+def _restoring_process_state() -> Iterator[None]:
+    """Undo Ray's changes to the environment and to the handling of SIGTERM and exceptions."""
+    environment, on_exception = dict(os.environ), sys.excepthook
+    on_terminate = signal.getsignal(signal.SIGTERM)
+    try:
+        yield
+    finally:
+        for name in os.environ.keys() - environment.keys():
+            del os.environ[name]
+        os.environ.update(environment)
+        sys.excepthook = on_exception
+        if on_terminate is not None and threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGTERM, on_terminate)
+
+
+@contextmanager
+def _forgetting_token() -> Iterator[None]:
+    try:
+        yield
+    finally:
+        _forget_token()
+
+
+def _forget_token() -> None:
+    """Ray keeps the first token it reads, which would lock this process out of other clusters."""
+    if loader := getattr(sys.modules.get("ray._raylet"), "AuthenticationTokenLoader", None):
+        loader.instance().reset_cache()
+
+
+def _host_and_port(address: str) -> tuple[str, int]:
+    try:
+        parts = urlsplit(address if "://" in address else f"//{address}")
+        if parts.scheme in ("", "ray") and parts.hostname and parts.port:
+            return parts.hostname, parts.port
+    except ValueError:
+        pass
+    raise InputError(
+        f"the Ray address {address!r} should be HOST:PORT of the head node (usually port 6379), "
+        "'auto' or 'local'. A dashboard's http:// address takes jobs: see jobs/submit.py."
+    )
+
+
+def _check_reachable(address: str) -> None:
+    """Ray itself keeps trying a wrong address for many minutes."""
+    if address == "auto":
+        return
+    try:
+        socket.create_connection(_host_and_port(address), _CONNECT_SECONDS).close()
+    except OSError as error:
+        raise SweepError(
+            f"no Ray cluster answers at {address}: {error.strerror or error}. Check --address and "
+            "RAY_ADDRESS, or pass --address local to run on this machine."
+        ) from error

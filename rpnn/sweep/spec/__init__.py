@@ -1,0 +1,1 @@
+"""Sweep files: from what the user typed to a list of configurations."""

@@ -1,0 +1,118 @@
+"""Values in a sweep file: one value, a list of them, or a log-spaced range."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from rpnn.errors import InputError
+from rpnn.reading.document import Document
+from rpnn.reading.text import did_you_mean, read_number, shorten
+from rpnn.reading.yaml_reader import Place
+
+MAX_RANGE_COUNT = 10_000
+_RANGE_DIGITS = 6
+_RANGE_FORM = "{log: [first, last], count: n}"
+
+
+@dataclass(frozen=True)
+class TypedValue:
+    """A value and its place in the file, so that every complaint can point there."""
+
+    document: Document
+    place: Place
+    value: Any
+
+    def error(self, message: str) -> InputError:
+        return self.document.error(self.place, message)
+
+    def expected(self, what: str) -> InputError:
+        got = "nothing" if self.value is None else shorten(repr(self.value))
+        if isinstance(self.value, str) and ("," in self.value or ";" in self.value):
+            got += "; write a list as [a, b], and numbers with a decimal point and no commas"
+        return self.error(f"expected {what}, but got {got}")
+
+    def entries(self, allowed: Sequence[str] | None = None) -> dict[str, "TypedValue"]:
+        if not isinstance(self.value, dict):
+            raise self.expected("entries of the form 'key: value'")
+        entries = {key: self._child(key) for key in self.value}
+        for key, entry in entries.items():
+            if allowed is not None and key not in allowed:
+                raise entry.error("unknown key" + did_you_mean(key, allowed))
+        return entries
+
+    def required(self, key: str, example: str) -> "TypedValue":
+        if key not in self.entries():
+            raise self.error(f"the key {key!r} is missing; add, for example, '{key}: {example}'")
+        return self._child(key)
+
+    def items(self) -> list["TypedValue"]:
+        """The members of a list. Any other value stands for a list of one."""
+        if not isinstance(self.value, list):
+            return [self]
+        if not self.value:
+            raise self.error("is an empty list, which would leave nothing to run")
+        return [self._child(index) for index in range(len(self.value))]
+
+    def axis(self) -> list["TypedValue"]:
+        """The members, with ranges written out."""
+        return [value for item in self.items() for value in item._range_or_self()]
+
+    def text(self) -> str:
+        if not isinstance(self.value, str) or not self.value.strip():
+            raise self.expected("a name")
+        return self.value.strip()
+
+    def number(self) -> float:
+        """A number in quotes counts too: programs that write JSON often add them."""
+        value = read_number(self.value.strip()) if isinstance(self.value, str) else self.value
+        if isinstance(value, bool) or not isinstance(value, int | float):
+            raise self.expected("a number")
+        if not abs(value) < 1e308:
+            raise self.expected("a finite number")
+        return value
+
+    def positive(self) -> float:
+        if self.number() <= 0:
+            raise self.expected("a number above 0")
+        return float(self.number())
+
+    def integer(self, least: int, most: int) -> int:
+        number = self.number()
+        if number != int(number) or not least <= number <= most:
+            raise self.expected(f"a whole number from {least:,} to {most:,}")
+        return int(number)
+
+    def _child(self, key: str | int) -> "TypedValue":
+        return TypedValue(self.document, (*self.place, key), self.value[key])
+
+    def _range_or_self(self) -> list["TypedValue"]:
+        if not isinstance(self.value, dict):
+            return [self]
+        if self.value.keys() != {"log", "count"}:
+            raise self.expected(f"a value, a list or a range {_RANGE_FORM}")
+        ends = [end.number() for end in self._child("log").items()]
+        if len(ends) != 2 or 0 in ends or (ends[0] > 0) != (ends[1] > 0):
+            raise self._child("log").expected(
+                "[first, last]: two values of one sign, not exponents"
+            )
+        count = self._child("count").integer(2, MAX_RANGE_COUNT)
+        # Rounded, so that 1000 in a range is the same trial as 1000 in a list, on any machine.
+        inner = [
+            float(f"{v:.{_RANGE_DIGITS}g}") for v in np.geomspace(ends[0], ends[1], count)[1:-1]
+        ]
+        values = [ends[0], *inner, ends[1]]
+        if len(set(values)) < count:
+            raise self.error(f"its values do not differ in {_RANGE_DIGITS} digits; list them")
+        return [TypedValue(self.document, self.place, value) for value in values]
+
+
+def count_combinations(axes: Mapping[str, Sequence[Any]]) -> int:
+    return math.prod(map(len, axes.values()))
+
+
+def combinations(axes: Mapping[str, Sequence[Any]]) -> Iterator[dict[str, Any]]:
+    return (dict(zip(axes, values, strict=True)) for values in product(*axes.values()))

@@ -1,0 +1,1 @@
+"""One trial: its solver, its reference solution and its measurements."""

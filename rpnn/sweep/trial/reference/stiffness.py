@@ -1,0 +1,46 @@
+"""How stiff a problem is along its solution."""
+
+import numpy as np
+from scipy import linalg
+from scipy.sparse.linalg import ArpackError, eigs
+
+from rpnn.arrays import Floats
+from rpnn.problems import Problem
+from rpnn.sweep.trial.solvers.attempt import Curve
+from rpnn.sweep.trial.solvers.equations import Equations, count_constraints
+
+_SAMPLES, _SAMPLES_IF_LARGE, _LARGE = 200, 8, 100
+
+
+def stiffness_ratio(problem: Problem, solution: Curve, times: Floats) -> float:
+    """The length of the span over the shortest decay time, -1/Re λ, met at some of the times.
+
+    The quotient of the extreme eigenvalues would be 1 for any scalar equation, and infinite
+    wherever something is conserved. NaN if no eigenvalue could be computed.
+    """
+    equations = Equations.of(problem)
+    samples = _SAMPLES if len(problem.y0) <= _LARGE else _SAMPLES_IF_LARGE
+    times = times[np.unique(np.linspace(0, len(times) - 1, samples).astype(int))]
+    # Each constraint has an infinite eigenvalue, which rounding may leave merely huge.
+    finite = len(problem.y0) - count_constraints(problem.mass)
+    rates = [
+        -_eigenvalues(equations, t, y.copy())[:finite].real
+        for t, y in zip(times, solution(times).T, strict=True)
+    ]
+    fastest = np.concatenate(rates) * (problem.t_span[1] - problem.t_span[0])
+    return max(float(fastest.max()), 0.0) if fastest.size else np.nan
+
+
+def _eigenvalues(equations: Equations, t: float, y: Floats) -> np.ndarray:
+    """Those of J x = λ M x, by increasing size; for a large system, only the largest."""
+    try:
+        if len(y) > _LARGE:
+            start = np.random.default_rng(0).normal(size=len(y))
+            jacobian = equations.explicit().jac(t, y)
+            return eigs(jacobian, 1, v0=start, tol=1e-3, return_eigenvectors=False)
+        jacobian, mass = equations.jac(t, y), equations.mass
+        dense = jacobian if equations.pattern is None else jacobian.toarray()
+        values = linalg.eigvals(dense, None if mass is None else mass.toarray())
+    except (ValueError, ArpackError):  # a large DAE, a Jacobian that is not finite, no convergence
+        return np.empty(0)
+    return values[np.argsort(np.abs(values))]

@@ -1,0 +1,155 @@
+"""A problem's equations M y' = f(t, y) in the forms that classical solvers take."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from rpnn.arrays import Floats
+from rpnn.problems import Problem
+from rpnn.solver.stepper import MARGIN_ULPS
+from rpnn.solver.system.constraints import null_spaces
+from rpnn.sweep.trial.solvers.attempt import Curve
+
+Function = Callable[[float, Floats], Any]
+
+# Below this size, or above this density, a dense factorisation is quicker.
+SPARSE_FROM_STATES = 80
+SPARSE_UP_TO_DENSITY = 0.2
+_NEWTON_ITERATIONS = 50
+# So many calls in a row, at times that differ by less than this share, are a stall.
+_STALL_CALLS, _STALL_SHARE = 20_000, 2e-14
+
+
+class StallError(RuntimeError):
+    """A solver keeps working without moving on in time."""
+
+
+@dataclass(frozen=True)
+class Equations:
+    """`pattern` is where M - h J can be non-zero. Without one, `jac` gives a dense matrix."""
+
+    t_span: tuple[float, float]
+    y0: Floats
+    fun: Function
+    jac: Function
+    mass: sparse.csc_array | None
+    pattern: sparse.csc_array | None
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Equations":
+        mass = None if problem.mass is None else sparse.csc_array(problem.mass)
+        pattern = _pattern(problem, mass)
+        jac = problem.jac if pattern is None else problem.sparse_jac
+        return cls(problem.t_span, np.array(problem.y0), problem.fun, jac, mass, pattern)
+
+    def mass_matrix(self) -> Any:
+        """M, or the identity, stored as the Jacobian is."""
+        mass = sparse.eye_array(len(self.y0), format="csc") if self.mass is None else self.mass
+        return mass.toarray() if self.pattern is None else mass
+
+    def explicit(self) -> "Equations":
+        """The same equations as y' = g(t, y)."""
+        mass, fun, jac = self.mass, self.fun, self.jac
+        if mass is None:
+            return self
+        if count_constraints(mass):
+            raise ValueError("the mass matrix is singular, and this solver is for ODEs only")
+        if mass.nnz == np.count_nonzero(mass.diagonal()) and self.pattern is not None:
+            inverse, pattern = sparse.diags_array(1 / mass.diagonal(), format="csc"), self.pattern
+        else:
+            inverse, pattern = np.linalg.inv(mass.toarray()), None
+        return replace(
+            self,
+            fun=lambda t, y: inverse @ fun(t, y),
+            jac=lambda t, y: inverse @ jac(t, y),
+            mass=None,
+            pattern=pattern,
+        )
+
+    def consistent_start(self) -> tuple[Floats, Floats]:
+        """y and y' at the first time. In a DAE, y moves onto the constraints with M y unchanged."""
+        (t0, t1), y = self.t_span, self.y0
+        if self.mass is None:
+            return y, self.fun(t0, y)
+        left, free = null_spaces(sparse.csr_array(self.mass))
+        if free.shape[1] == 0:
+            return y, splu(self.mass).solve(self.fun(t0, y))
+        for _ in range(_NEWTON_ITERATIONS):
+            gradients = left.T @ sparse.csr_array(self.jac(t0, y))
+            change = free @ splu((gradients @ free).tocsc()).solve(left.T @ self.fun(t0, y))
+            y = y - change
+            if np.abs(change).max() <= 1e-12 * np.abs(y).max():
+                break
+        else:
+            raise ValueError("no initial values that satisfy the constraints were found")
+        # M y' = f leaves part of y' open; the constraints' time derivative settles it.
+        f, dt = self.fun(t0, y), 1e-8 * (t1 - t0)
+        drift = left.T @ (self.fun(t0 + dt, y) - f) / dt
+        return y, splu((self.mass + left @ gradients).tocsc()).solve(f - left @ drift)
+
+    def pieces(self, breakpoints: Sequence[float]) -> list["Equations"]:
+        """One for each stretch between jumps of an input, to be started where the last ended."""
+        if not breakpoints:
+            return [self]
+        t0, t1 = self.t_span
+        ends = [t0, *sorted(breakpoints, reverse=t1 < t0), t1]
+        return [
+            replace(self, t_span=span, fun=_inside(self.fun, span), jac=_inside(self.jac, span))
+            for span in pairwise(ends)
+        ]
+
+    def after(self, previous: Curve) -> "Equations":
+        return replace(self, y0=previous(np.array(self.t_span[:1]))[:, 0].copy())
+
+
+def count_constraints(mass: Any) -> int:
+    """How far a mass matrix falls short of full rank. Any constraint makes a problem a DAE."""
+    return 0 if mass is None else null_spaces(sparse.csr_array(mass))[1].shape[1]
+
+
+def stopping_stalls(fun: Function) -> Function:
+    """LSODA and SUNDIALS take steps too short to change t, for ever if the solution blows up."""
+    calls, anchor = 0, 0.0
+
+    def watched(t: float, y: Floats) -> Floats:
+        nonlocal calls, anchor
+        if abs(t - anchor) > _STALL_SHARE * abs(t):
+            calls, anchor = 0, t
+        elif (calls := calls + 1) > _STALL_CALLS:
+            raise StallError(f"at t = {t:.6g}: the steps no longer advance t")
+        return fun(t, y)
+
+    return watched
+
+
+def join_curves(pieces: Sequence[Equations], curves: Sequence[Curve]) -> Curve:
+    """One curve from those of consecutive pieces, for times in the order solved."""
+    direction = np.sign(pieces[0].t_span[1] - pieces[0].t_span[0])
+    starts = direction * np.array([piece.t_span[0] for piece in pieces[1 : len(curves)]])
+
+    def joined(t: Floats) -> Floats:
+        parts = np.split(t, np.searchsorted(direction * t, starts))
+        return np.hstack([c(part) for c, part in zip(curves, parts, strict=True) if len(part)])
+
+    return joined if len(curves) > 1 else curves[0]
+
+
+def _pattern(problem: Problem, mass: sparse.csc_array | None) -> sparse.csc_array | None:
+    size = len(problem.y0)
+    if size < SPARSE_FROM_STATES or problem.jac_sparsity is None:
+        return None
+    pattern = abs(sparse.csc_array(problem.jac_sparsity, dtype=float))
+    pattern += sparse.eye_array(size, format="csc") if mass is None else abs(mass)
+    pattern.sort_indices()
+    return pattern if pattern.nnz <= SPARSE_UP_TO_DENSITY * size**2 else None
+
+
+def _inside(function: Function, span: tuple[float, float]) -> Function:
+    low, high = sorted(span)
+    margin = MARGIN_ULPS * float(np.spacing(max(abs(low), abs(high))))
+    return lambda t, y: function(min(max(t, low + margin), high - margin), y)

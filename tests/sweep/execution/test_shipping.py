@@ -1,0 +1,48 @@
+import importlib
+import io
+import sys
+import zipfile
+
+import pytest
+
+from rpnn.errors import InputError
+from rpnn.sweep.execution import shipping
+
+
+@pytest.fixture
+def project(tmp_path, monkeypatch):
+    files = {
+        "lab_models/__init__.py": "",
+        "lab_models/cells.py": "import lab_tools.units",
+        "lab_models/rates.csv": "1,2",
+        "lab_models/.env": "private",
+        "lab_tools/units.py": "",
+        "unused/big.py": "",
+        "script.py": "",
+        "notes.txt": "private",
+    }
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text(text)
+    monkeypatch.syspath_prepend(tmp_path)
+    importlib.import_module("lab_models.cells")
+    yield
+    for name in [name for name in sys.modules if name.startswith("lab_")]:
+        del sys.modules[name]
+
+
+def test_packages_in_use_travel_with_their_data_and_nothing_else_does(project):
+    packed = shipping.pack_modules(["lab_models.cells", "numpy"])
+    assert zipfile.ZipFile(io.BytesIO(packed)).namelist() == [
+        "lab_models/__init__.py",
+        "lab_models/cells.py",
+        "lab_models/rates.csv",
+        "lab_tools/units.py",
+        "script.py",
+    ]
+
+
+def test_too_much_is_refused(project, monkeypatch):
+    monkeypatch.setattr(shipping, "MOST_BYTES", 10)
+    with pytest.raises(InputError, match=r"cells\.py.*Install them"):
+        shipping.pack_modules(["lab_models"])
