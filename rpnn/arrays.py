@@ -8,3 +8,9 @@ Ints = NDArray[np.int64]
 
 DOUBLE = np.dtype(np.float64)
 EPSILON = 2.0**-52
+
+
+def flat_indices(indptr: Ints, indices: Ints) -> Ints:
+    """Where the entries of a square CSR matrix lie in its flattened dense form."""
+    size = len(indptr) - 1
+    return np.repeat(np.arange(size) * size, np.diff(indptr)) + indices

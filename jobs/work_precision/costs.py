@@ -21,7 +21,7 @@ from scipy.integrate import solve_ivp
 from jobs.work_precision.markdown import ABSENT, figure, milliseconds, table
 from jobs.work_precision.timing import best_times, time_once
 from rpnn.problems import Problem, load_problem
-from rpnn.sweep.trial.solvers.equations import Equations
+from rpnn.sweep.trial.solvers.classical_form import ClassicalForm
 from rpnn.sweep.trial.solvers.scipy_solvers import jacobian_arguments
 from rpnn.sweep.trial.threads import one_thread
 
@@ -129,7 +129,7 @@ def _solve(problem: Problem, solver: str, rtol: float = _TOLERANCE, **options: A
     if solver == "RPNN":
         solution = problem.solve(**options)
     else:
-        ode = Equations.of(problem)
+        ode = ClassicalForm.of(problem)
         options |= jacobian_arguments(solver, ode)
         solution = solve_ivp(ode.fun, ode.t_span, ode.y0, solver, **options)
     if not solution.success:

@@ -17,7 +17,7 @@ from jobs.work_precision.timing import Variant
 from jobs.work_precision.translate import Translator
 from rpnn.arrays import Floats
 from rpnn.problems import Problem
-from rpnn.sweep.trial.solvers.equations import Equations
+from rpnn.sweep.trial.solvers.classical_form import ClassicalForm
 from rpnn.sweep.trial.solvers.scipy_solvers import jacobian_arguments
 
 Variants = dict[str, Variant]
@@ -51,7 +51,7 @@ def _rpnn(problem: Problem, times: Floats) -> Variants:
 
 
 def _scipy(method: str, problem: Problem, times: Floats) -> Variants:
-    ode = Equations.of(problem)
+    ode = ClassicalForm.of(problem)
     start = (ode.fun, ode.t_span, ode.y0, method)
     return {"": like_solve_ivp(solve_ivp, *start, t_eval=times, **jacobian_arguments(method, ode))}
 

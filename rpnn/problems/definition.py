@@ -2,13 +2,15 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
 from rpnn._moved import moved_from
 from rpnn.arrays import Floats
-from rpnn.solver.system.native_equations import NativeSystem
+
+if TYPE_CHECKING:
+    from rpnn.solver.system.equations import Equations
 
 Parameters = Mapping[str, float]
 Function = Callable[[float, Floats], Any]
@@ -34,24 +36,6 @@ class Conditions:
     breakpoints: tuple[float, ...] = ()
 
 
-class RightHandSide(Protocol):
-    """The right-hand side at fixed parameter values."""
-
-    @property
-    def native(self) -> NativeSystem | None: ...
-    @property
-    def fun(self) -> Function: ...
-    @property
-    def jac(self) -> Function: ...
-    @property
-    def sparse_jac(self) -> Function: ...
-    @property
-    def jac_sparsity(self) -> Any: ...
-
-    def solver_arguments(self) -> dict[str, Any]:
-        """`fun` and what belongs to it, for InitialValueProblem."""
-
-
 class Definition(Protocol):
     name: str
     description: str
@@ -66,7 +50,8 @@ class Definition(Protocol):
 
     def conditions(self, parameters: Parameters) -> Conditions: ...
 
-    def system(self, parameters: Parameters) -> RightHandSide: ...
+    def equations(self, parameters: Parameters, conditions: Conditions) -> "Equations":
+        """f and its Jacobian. Nothing is compiled, or even imported, before this call."""
 
     def to_dict(self) -> dict[str, Any]: ...
 

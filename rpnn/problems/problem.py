@@ -1,24 +1,28 @@
 """A problem with values for its parameters."""
 
+import math
 import numbers
 import os
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import cached_property, partial
+from functools import cache, cached_property
 from pathlib import Path
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 from rpnn.arrays import Floats
 from rpnn.errors import InputError
-from rpnn.problems.definition import Conditions, Definition, Function, KnownValues, RightHandSide
+from rpnn.problems.definition import Conditions, Definition, Function, KnownValues
 from rpnn.problems.expressions.parser import canonical_name
 from rpnn.problems.loading import find_definition, restore_definition
 from rpnn.problems.python.definition import UNNAMED, PythonDefinition
 from rpnn.reading.text import did_you_mean, shorten
-from rpnn.solver.system.native_equations import NativeSystem
+from rpnn.solver.settings import Settings
 
 if TYPE_CHECKING:
     from rpnn.solver.solution import Solution
+    from rpnn.solver.system.native_equations import NativeEquations
+    from rpnn.solver.system.system import System
 
 _STORED_FORMAT = 1
 
@@ -35,7 +39,6 @@ class Problem:
     _definition: Definition
     _parameters: dict[str, float]
     _conditions: Conditions
-    _system: RightHandSide
 
     def __init__(
         self,
@@ -73,7 +76,6 @@ class Problem:
             _definition=definition,
             _parameters=parameters,
             _conditions=definition.conditions(parameters),
-            _system=definition.system(parameters),
         )
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -92,18 +94,43 @@ class Problem:
         """The same problem with some parameters changed. This compiles nothing."""
         return bind(self._definition, parameters, self._parameters)
 
-    def solve(self, **options: Any) -> "Solution":
-        """Solve with the keywords of `rpnn.solve`: rtol, atol, seed, scheme, t_eval and so on."""
-        return self._solve(**options)
+    def solve(
+        self,
+        *,
+        rtol: float = 1e-6,
+        atol: Any = 1e-9,
+        seed: int = 0,
+        scheme: str = "fast",
+        t_eval: Any = None,
+        events: Any = None,
+        first_step: float | None = None,
+        max_step: float = math.inf,
+        max_steps: int | None = None,
+        breakpoints: Any = None,
+        dense_output: bool = True,
+        neurons: int | None = None,
+        points: int | None = None,
+        shape_scale: float | None = None,
+        **options: Any,
+    ) -> "Solution":
+        """Solve the problem. The keywords are those of `rpnn.solve`."""
+        ivp, system, t_span = _solver(), self._system, self._conditions.t_span
+        settings = Settings(
+            system.states, t_span, rtol, atol, seed, first_step, max_step, max_steps
+        )
+        options = ivp.with_layer_options(options, neurons, points, shape_scale)
+        if breakpoints is None:
+            breakpoints = self._conditions.breakpoints or None
+        return ivp.solve_system(
+            system, t_span, settings, scheme, options, t_eval, events, breakpoints
+        )
 
     @cached_property
-    def _solve(self) -> Callable[..., "Solution"]:
-        from rpnn.solver.ivp import InitialValueProblem
+    def _system(self) -> "System":
+        from rpnn.solver.system.system import System
 
-        solve = InitialValueProblem(
-            t_span=self.t_span, y0=self.y0, mass=self.mass, **self._system.solver_arguments()
-        ).solve
-        return partial(solve, breakpoints=self.breakpoints) if self.breakpoints else solve
+        equations = self._definition.equations(self._parameters, self._conditions)
+        return System(equations, self.y0, self.mass)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data for `from_dict`. It holds a problem file whole, and Python code by name."""
@@ -178,27 +205,30 @@ class Problem:
     @property
     def fun(self) -> Function:
         """f(t, y), with SciPy's signature."""
-        return self._system.fun
+        return self._system.equations.fun
 
     @property
     def jac(self) -> Function:
         """The dense Jacobian at (t, y); finite differences for Python code that gives none."""
-        return self._system.jac
+        return self._system.equations.dense_jac
 
     @property
     def sparse_jac(self) -> Function:
         """The Jacobian at (t, y) as a SciPy CSC array."""
-        return self._system.sparse_jac
+        return self._system.equations.sparse_jac
 
     @property
     def jac_sparsity(self) -> Any:
         """A matrix that is non-zero wherever the Jacobian can be; None if unknown."""
-        return self._system.jac_sparsity
+        return self._system.equations.sparsity
 
     @property
-    def native(self) -> NativeSystem | None:
+    def native(self) -> "NativeEquations | None":
         """The machine code, for the solver; None for Python code."""
-        return self._system.native
+        from rpnn.solver.system.native_equations import NativeEquations
+
+        equations = self._system.equations
+        return equations if isinstance(equations, NativeEquations) else None
 
 
 def load_problem(
@@ -213,6 +243,19 @@ def load_problem(
     `folder`. A mistake raises a ValueError that names its place and the likely fix.
     """
     return bind(find_definition(problem, Path(folder)), {} if parameters is None else parameters)
+
+
+def system_of(problem: Problem) -> "System":
+    """The problem as solvers take it. Not a method, since it is no part of the public interface."""
+    return problem._system
+
+
+@cache
+def _solver() -> ModuleType:
+    """Imported on first use, since Numba is slow to load; an import statement would take 1 µs."""
+    from rpnn.solver import ivp
+
+    return ivp
 
 
 def bind(

@@ -104,3 +104,13 @@ def finite_matrix(name: str, value: Any, size: int, *, complex_allowed: bool = F
 
 def dense(matrix: Any) -> Floats:
     return matrix.toarray() if is_sparse(matrix) else matrix
+
+
+def checked_span(t_span: Any) -> tuple[float, float]:
+    span = numbers_array("t_span", t_span)
+    if span.shape != (2,):
+        raise ValueError(f"t_span must be a start and an end, not {t_span!r:.80}; see t_eval")
+    start, end = span.tolist()
+    if not math.isfinite(start) or not (math.isinf(end) or math.isfinite(end - start)):
+        raise ValueError(f"t_span must be finite, and so must its length, not {(start, end)}")
+    return start, end

@@ -2,27 +2,23 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from rpnn.arrays import Floats
 from rpnn.solver import checks
-from rpnn.solver.breakpoints import Piecewise, pieces
-from rpnn.solver.fast.basis import UnusableBasis, taylor_kernel
+from rpnn.solver.fast.basis import taylor_kernel
 from rpnn.solver.fast.kernel.entry import kernels, order_check
-from rpnn.solver.schemes import Unstarted
+from rpnn.solver.integration import Integration
+from rpnn.solver.numba_ext.calls import native_caller
 from rpnn.solver.settings import Settings
 from rpnn.solver.solution import Solution
-from rpnn.solver.stepper import Outcome, Stepper
-from rpnn.solver.system.native_calls import caller
-from rpnn.solver.system.native_equations import NativeSystem
+from rpnn.solver.stepper import Outcome
 from rpnn.solver.system.system import System
 
 if TYPE_CHECKING:
     from rpnn.solver.events.log import EventLog
 
 _NO_LIMIT = 2**62
-_UNFINISHED = (Outcome.PAUSED, Outcome.STEP_UNDERFLOW)
 
 
 def solve(
@@ -35,6 +31,20 @@ def solve(
     args: Any = (),
     mass: Any = None,
     vectorized: bool = False,
+    rtol: float = 1e-6,
+    atol: Any = 1e-9,
+    seed: int = 0,
+    scheme: str = "fast",
+    t_eval: Any = None,
+    events: Any = None,
+    first_step: float | None = None,
+    max_step: float = math.inf,
+    max_steps: int | None = None,
+    breakpoints: Any = None,
+    dense_output: bool = True,
+    neurons: int | None = None,
+    points: int | None = None,
+    shape_scale: float | None = None,
     **options: Any,
 ) -> Solution:
     """Solve M y' = fun(t, y, *args) from y(t_span[0]) = y0.
@@ -54,112 +64,82 @@ def solve(
         max_steps: The most attempts at an interval.
         breakpoints: Times at which `fun` jumps.
         neurons, points, shape_scale: The network's width, the collocation points in an
-            interval, and a factor on the Gaussians' shapes.
+            interval, and a factor on the Gaussians' shapes. The defaults are the scheme's own.
+        options: Further options of the scheme "paper", which docs/method.md lists.
     """
-    problem = InitialValueProblem(
-        fun, t_span, y0, jac=jac, jac_sparsity=jac_sparsity, args=args, mass=mass,
-        vectorized=vectorized,
-    )  # fmt: skip
-    return problem.solve(**options)
+    t_span = checks.checked_span(t_span)
+    system = System.of_functions(
+        fun, y0, jac=jac, jac_sparsity=jac_sparsity, args=args, mass=mass, vectorized=vectorized
+    )
+    settings = Settings(system.states, t_span, rtol, atol, seed, first_step, max_step, max_steps)
+    options = with_layer_options(options, neurons, points, shape_scale)
+    return solve_system(system, t_span, settings, scheme, options, t_eval, events, breakpoints)
 
 
 def warm_up() -> None:
     """Compile or load every kernel that default options use."""
-    kernels(8), order_check(), caller(), taylor_kernel()
+    kernels(8), order_check(), native_caller(), taylor_kernel()
 
 
-class InitialValueProblem:
-    """Equations, a span and initial values: checked once, solved any number of times."""
+def with_layer_options(
+    options: dict[str, Any], neurons: Any, points: Any, shape_scale: Any
+) -> dict[str, Any]:
+    """Adds those of the options that both schemes take which were given."""
+    if neurons is None and points is None and shape_scale is None:
+        return options
+    named = {"neurons": neurons, "points": points, "shape_scale": shape_scale}
+    return options | {name: value for name, value in named.items() if value is not None}
 
-    def __init__(
-        self, fun: Callable[..., Any] | NativeSystem, t_span: Any, y0: Any, **equations: Any
-    ) -> None:
-        self.t_span = checked_span(t_span)
-        self._length = abs(self.t_span[1] - self.t_span[0])
-        self._system = System(fun, y0, **equations)
 
-    def solve(
-        self,
-        *,
-        rtol: float = 1e-6,
-        atol: Any = 1e-9,
-        seed: int = 0,
-        scheme: str = "fast",
-        t_eval: Any = None,
-        events: Any = None,
-        first_step: float | None = None,
-        max_step: float = math.inf,
-        max_steps: int | None = None,
-        breakpoints: Any = None,
-        dense_output: bool = True,
-        **options: Any,
-    ) -> Solution:
-        """See `rpnn.solve`."""
-        system, t_span = self._system, self.t_span
-        settings = Settings(
-            system.states, self._length, rtol, atol, seed, first_step, max_step, max_steps
+def solve_system(
+    system: System,
+    t_span: tuple[float, float],
+    settings: Settings,
+    scheme: str,
+    options: dict[str, Any],
+    t_eval: Any,
+    events: Any,
+    breakpoints: Any,
+) -> Solution:
+    times = None if t_eval is None else _output_times(t_eval, t_span)
+    log = None if events is None else _event_log(events, system, settings)
+    if math.isinf(t_span[1]) and not (log and log.has_terminal):
+        raise ValueError("t_span must be finite, unless there is a terminal event")
+    integration = Integration(system, t_span, settings, scheme, options, breakpoints)
+    if changes := integration.corrections():
+        checks.notify(
+            f"the initial values are inconsistent with the algebraic equations; corrected {changes}"
         )
-        times = None if t_eval is None else self._output_times(t_eval)
-        log = None if events is None else self._event_log(events, settings)
-        if self._length == math.inf and not (log and log.has_terminal):
-            raise ValueError("t_span must be finite, unless there is a terminal event")
-        parts = None if breakpoints is None else pieces(t_span, breakpoints)
-        y0 = system.initial_values(parts[0].first if parts else t_span[0], settings)
-        try:
-            stepper = system.stepper(scheme, t_span, y0, settings, options)
-        except UnusableBasis:
-            stepper = Unstarted(t_span[0], y0)
-        # Most solves need none of the machinery for jumps and events.
-        outcome = Outcome.PAUSED if parts or log else stepper.advance(t_span[1], _NO_LIMIT)
-        t_event = None
-        if outcome in _UNFINISHED:
-            piecewise = Piecewise(stepper, system, settings, parts or pieces(t_span, None))
-            outcome, t_event = _march(piecewise, stepper, log)
-        solution = Solution(stepper, outcome, times, system.is_complex, t_event)
-        if log:
-            solution.t_events, solution.y_events = log.times, log.states
-        return solution
-
-    @cached_property
-    def _is_ordered(self) -> Callable[[Floats, float, float], bool]:
-        return order_check()
-
-    def _output_times(self, t_eval: Any) -> Floats:
-        times = (
-            t_eval.copy() if checks.is_doubles(t_eval) else checks.numbers_array("t_eval", t_eval)
-        )
-        if times.ndim != 1 or not self._is_ordered(times, *self.t_span):
-            checks.finite_vector("t_eval", times)
-            raise ValueError(f"t_eval must lie within t_span = {self.t_span}, in the same order")
-        return times
-
-    def _event_log(self, events: Any, settings: Settings) -> "EventLog":
-        from rpnn.solver.events.log import EventLog  # scipy.optimize is slow to import
-
-        return EventLog(events, self._system.args, self._system.states, settings)
+    outcome, t_event = _march(integration, log)
+    solution = Solution(integration.stepper, outcome, times, system.is_complex, t_event)
+    if log:
+        solution.t_events, solution.y_events = log.times, log.states
+    return solution
 
 
-def _march(
-    piecewise: Piecewise, stepper: Stepper, log: "EventLog | None"
-) -> tuple[Outcome, float | None]:
+def _output_times(t_eval: Any, t_span: tuple[float, float]) -> Floats:
+    times = t_eval.copy() if checks.is_doubles(t_eval) else checks.numbers_array("t_eval", t_eval)
+    if times.ndim != 1 or not order_check()(times, *t_span):
+        checks.finite_vector("t_eval", times)
+        raise ValueError(f"t_eval must lie within t_span = {t_span}, in the same order")
+    return times
+
+
+def _event_log(events: Any, system: System, settings: Settings) -> "EventLog":
+    from rpnn.solver.events.log import EventLog  # scipy.optimize is slow to import
+
+    return EventLog(events, system.args, system.states, settings)
+
+
+def _march(integration: Integration, log: "EventLog | None") -> tuple[Outcome, float | None]:
     """Returns the outcome, and the time of the terminal event if there was one."""
-    outcome, scanned = Outcome.PAUSED, 0
+    outcome, stepper, scanned = Outcome.PAUSED, integration.stepper, 0
     while outcome is Outcome.PAUSED:
         # One interval at a time, since f may be undefined past a terminal event.
-        outcome = piecewise.advance(1 if log else _NO_LIMIT)
+        outcome = integration.advance(1 if log else _NO_LIMIT)
         if log and stepper.work().steps > scanned:
             t_event = log.scan(stepper.network(scanned), stepper.position().error)
             if t_event is not None:
                 return outcome, t_event
             scanned += 1
     return outcome, None
-
-
-def checked_span(t_span: Any) -> tuple[float, float]:
-    span = checks.numbers_array("t_span", t_span)
-    if span.shape != (2,):
-        raise ValueError(f"t_span must be a start and an end, not {t_span!r:.80}; see t_eval")
-    start, end = span.tolist()
-    if not math.isfinite(start) or not (math.isinf(end) or math.isfinite(end - start)):
-        raise ValueError(f"t_span must be finite, and so must its length, not {(start, end)}")
-    return start, end

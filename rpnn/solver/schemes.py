@@ -8,14 +8,41 @@ import numpy as np
 
 from rpnn._moved import moved_from
 from rpnn.arrays import Floats
+from rpnn.solver.breakpoints import Piece
 from rpnn.solver.checks import notify
-from rpnn.solver.fast.basis import largest_shape
+from rpnn.solver.fast.basis import UnusableBasis, largest_shape
+from rpnn.solver.fast.models import model_of
 from rpnn.solver.fast.options import FastOptions
+from rpnn.solver.fast.stepper import FastStepper
 from rpnn.solver.fast.tables import BasisTables, tables_for
+from rpnn.solver.paper.options import PaperOptions
 from rpnn.solver.settings import Settings
-from rpnn.solver.stepper import Outcome, Piece, Position, Work
+from rpnn.solver.stepper import Outcome, Position, Stepper, Work
+from rpnn.solver.system.system import System
 
 Options = TypeVar("Options")
+
+
+def start_stepper(
+    scheme: str,
+    system: System,
+    t_span: tuple[float, float],
+    y0: Floats,
+    settings: Settings,
+    options: dict[str, Any],
+) -> Stepper:
+    if scheme == "fast":
+        try:
+            tables = _fast_tables(settings, options)
+        except UnusableBasis as error:
+            return Unstarted(t_span[0], y0, str(error))
+        return FastStepper(model_of(system, tables.width), tables, t_span, y0, settings)
+    if scheme == "paper":
+        from rpnn.solver.paper.stepper import PaperStepper  # scipy.fft is slow to import
+
+        chosen = scheme_options(scheme, PaperOptions, options)
+        return PaperStepper(system, t_span, y0, settings, chosen)
+    raise ValueError(f"scheme must be 'fast' or 'paper', not {scheme!r}")
 
 
 def scheme_options(scheme: str, kind: type[Options], given: dict[str, Any]) -> Options:
@@ -32,7 +59,7 @@ def _fast_options(**given: Any) -> FastOptions:
     return scheme_options("fast", FastOptions, given)
 
 
-def fast_tables(settings: Settings, given: dict[str, Any]) -> BasisTables:
+def _fast_tables(settings: Settings, given: dict[str, Any]) -> BasisTables:
     """The seed's basis. Raises `UnusableBasis`."""
     try:
         options = _fast_options(**given) if given else None
@@ -50,8 +77,8 @@ def fast_tables(settings: Settings, given: dict[str, Any]) -> BasisTables:
 class Unstarted:
     """Stands in for the stepper and network of a solve that has no basis to start with."""
 
-    def __init__(self, t0: float, y0: Floats) -> None:
-        self.edges, self.states = np.array([t0]), y0[:, None]
+    def __init__(self, t0: float, y0: Floats, reason: str) -> None:
+        self.edges, self.states, self.reason = np.array([t0]), y0[:, None], reason
 
     def advance(self, t_stop: float, intervals: int) -> Outcome:
         return Outcome.UNUSABLE_BASIS

@@ -8,12 +8,11 @@ import numpy as np
 from scipy.integrate import DenseOutput, OdeSolver
 
 from rpnn.arrays import Floats
-from rpnn.solver.breakpoints import Piecewise, pieces
-from rpnn.solver.checks import notify
-from rpnn.solver.fast.basis import UnusableBasis
+from rpnn.solver.checks import checked_span, notify
 from rpnn.solver.fast.network import FastNetwork
 from rpnn.solver.fast.stepper import FastStepper
-from rpnn.solver.ivp import checked_span
+from rpnn.solver.integration import Integration
+from rpnn.solver.schemes import Unstarted
 from rpnn.solver.settings import Settings
 from rpnn.solver.solution import complex_form, explain
 from rpnn.solver.system.system import System
@@ -57,33 +56,26 @@ class RPNN(OdeSolver):
             return  # the base class finishes an empty system by itself
         for name in options.keys() & _LSODA_OPTIONS:
             notify(f"{name} = {options.pop(name)} has no effect on RPNN")
-        system = System(
+        system = System.of_functions(
             fun, y0, jac=jac, jac_sparsity=jac_sparsity, mass=mass, vectorized=vectorized
         )
-        length = abs(t_span[1] - t_span[0])
         settings = Settings(
-            system.states, length, rtol, atol, seed, first_step, max_step, max_steps
+            system.states, t_span, rtol, atol, seed, first_step, max_step, max_steps
         )
-        given, parts = system.states.view(float), pieces(t_span, breakpoints)
-        start = system.consistent(parts[0].first, given, settings)
-        if not np.allclose(given, start, settings.rtol, settings.atol):
+        self._integration = Integration(system, t_span, settings, "fast", options, breakpoints)
+        if changes := self._integration.corrections():
             # solve_ivp has already recorded y0 as the first column of its result.
             raise ValueError(
-                "y0 is inconsistent with the algebraic equations. Give consistent values, such "
-                f"as {start.view(system.states.dtype)}, or let rpnn.solve correct them"
+                f"y0 is inconsistent with the algebraic equations. Change {changes}, or let "
+                "rpnn.solve correct it"
             )
-        try:
-            self._stepper = cast(
-                FastStepper, system.stepper("fast", t_span, start, settings, options)
-            )
-        except UnusableBasis as error:
-            raise ValueError(f"no usable basis with these options: {error}") from None
-        self._piecewise = Piecewise(self._stepper, system, settings, parts)
-        self._complex = system.is_complex
+        if isinstance(stepper := self._integration.stepper, Unstarted):
+            raise ValueError(f"no usable basis with these options: {stepper.reason}")
+        self._stepper, self._complex = cast(FastStepper, stepper), system.is_complex
 
     def _step_impl(self) -> tuple[bool, str | None]:
         self._stepper.forget()
-        outcome = self._piecewise.advance(1)
+        outcome = self._integration.advance(1)
         self.nfev, self.njev, self.nlu = self._stepper.work()[-3:]
         if outcome < 0:
             return False, explain(outcome, self.t, self.y)

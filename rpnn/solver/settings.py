@@ -27,7 +27,7 @@ class Settings:
     def __init__(
         self,
         states: Floats,
-        length: float,
+        t_span: tuple[float, float],
         rtol: Any,
         atol: Any,
         seed: Any,
@@ -35,6 +35,7 @@ class Settings:
         max_step: Any,
         max_steps: Any,
     ) -> None:
+        length = abs(t_span[1] - t_span[0])
         usual_rtol = type(rtol) is float and SMALLEST_RTOL <= rtol <= LARGEST_RTOL
         usual_atol = type(atol) is float and 0.0 <= atol < math.inf
         self.rtol: float = rtol if usual_rtol else _checked_rtol(rtol)

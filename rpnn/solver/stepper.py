@@ -4,9 +4,7 @@ from enum import IntEnum
 from typing import NamedTuple, Protocol
 
 from rpnn.arrays import Floats
-
-# Rounding can put an input's jump a few ulps to either side of its breakpoint.
-MARGIN_ULPS = 8
+from rpnn.solver.breakpoints import Piece
 
 
 class Outcome(IntEnum):
@@ -21,15 +19,6 @@ class Outcome(IntEnum):
     UNREACHABLE_TOLERANCE = -5
     UNUSABLE_BASIS = -6
     INCONSISTENT = -7
-
-
-class Piece(NamedTuple):
-    """A stretch between breakpoints. f is evaluated only from `first` to `last`, just inside."""
-
-    start: float
-    stop: float
-    first: float
-    last: float
 
 
 class Position(NamedTuple):

@@ -4,15 +4,18 @@ Hairer and Wanner, Solving Ordinary Differential Equations II.
 """
 
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import yaml
 
 from rpnn.errors import InputError
-from rpnn.problems.definition import Conditions, Parameters, RightHandSide
+from rpnn.problems.definition import Conditions, Parameters
 from rpnn.problems.file.definition import FileDefinition
 from rpnn.problems.file.schema import MAX_STATES
 from rpnn.reading.document import Document
+
+if TYPE_CHECKING:
+    from rpnn.solver.system.equations import Equations
 
 _DESCRIPTION = (
     "Reaction and diffusion on n grid points (2n unknowns, banded). "
@@ -36,8 +39,8 @@ class Brusselator:
     def conditions(self, parameters: Parameters) -> Conditions:
         return _sized(parameters["n"]).conditions(parameters)
 
-    def system(self, parameters: Parameters) -> RightHandSide:
-        return _sized(parameters["n"]).system(parameters)
+    def equations(self, parameters: Parameters, conditions: Conditions) -> "Equations":
+        return _sized(parameters["n"]).equations(parameters, conditions)
 
     def to_dict(self) -> dict[str, Any]:
         return {"catalogue": self.name}

@@ -1,4 +1,4 @@
-"""LLVM IR for the functions of `NativeSystem`. No text from a problem file enters it."""
+"""LLVM IR for the functions of `NativeEquations`. No text from a problem file enters it."""
 
 from collections.abc import Sequence
 

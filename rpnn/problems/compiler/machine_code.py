@@ -2,13 +2,12 @@
 
 import contextlib
 import hashlib
-import uuid
 from functools import cache, lru_cache
 from pathlib import Path
 
 import llvmlite.binding as llvm
 
-from rpnn.disk import cache_folder
+from rpnn.disk import cache_folder, drafting
 
 # Past this many lines of IR, optimising takes many seconds, for code at most twice as fast.
 _MAX_OPTIMISED_LINES = 20_000
@@ -75,11 +74,5 @@ def _read(path: Path) -> bytes | None:
 
 def _write(path: Path, object_code: bytes) -> None:
     """Without a writable cache, the next process merely compiles again."""
-    partial = path.with_suffix(f".{uuid.uuid4().hex}.tmp")
-    with contextlib.suppress(OSError):
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            partial.write_bytes(hashlib.sha256(object_code).digest() + object_code)
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
+    with contextlib.suppress(OSError), drafting(path) as draft:
+        draft.write_bytes(hashlib.sha256(object_code).digest() + object_code)

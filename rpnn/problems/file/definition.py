@@ -4,13 +4,13 @@ import hashlib
 import json
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from rpnn.arrays import Floats
 from rpnn.problems.compiler.blocks import TooManyOperations
-from rpnn.problems.compiler.compiled import CompiledProgram, CompiledSystem
+from rpnn.problems.compiler.compiled import CompiledProgram
 from rpnn.problems.compiler.program import Program
 from rpnn.problems.definition import Conditions, KnownValues, Parameters, read_only
 from rpnn.problems.expressions.graph import PARAMETER, TIME
@@ -21,6 +21,9 @@ from rpnn.problems.file.symbols import Symbols, listed
 from rpnn.reading.document import Document
 from rpnn.reading.text import did_you_mean, shorten
 from rpnn.reading.yaml_reader import Place
+
+if TYPE_CHECKING:
+    from rpnn.solver.system.equations import Equations
 
 MAX_DENSE_MASS_STATES = 1000
 
@@ -155,8 +158,8 @@ class FileDefinition:
         values = self._graph.evaluate(self._exact, {"parameter": parameters, "time": times})
         return np.array([np.broadcast_to(value, times.shape) for value in values], dtype=float)
 
-    def system(self, parameters: Parameters) -> CompiledSystem:
-        return CompiledSystem(self._compiled, parameters)
+    def equations(self, parameters: Parameters, conditions: Conditions) -> "Equations":
+        return self._compiled.bind(parameters)
 
     def to_dict(self) -> dict[str, Any]:
         # Stored JSON may get its keys sorted, and the order of the states matters.

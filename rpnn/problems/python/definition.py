@@ -1,17 +1,19 @@
 """Problems whose right-hand side is a Python function."""
 
-import math
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from functools import cached_property, partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rpnn.arrays import EPSILON, Floats
+from rpnn.arrays import Floats
 from rpnn.errors import InputError
-from rpnn.problems.definition import Conditions, Function, Parameters, read_only
+from rpnn.problems.definition import Conditions, Parameters, read_only
 from rpnn.problems.python.sources import digest_values
+
+if TYPE_CHECKING:
+    from rpnn.solver.system.equations import Equations
 
 UNNAMED = "problem"
 
@@ -112,49 +114,19 @@ class PythonDefinition:
             raise InputError(f"{self.name}: exact must return {size} rows, not {len(rows)}")
         return np.array([np.broadcast_to(row, times.shape) for row in rows], dtype=float)
 
-    def system(self, parameters: Parameters) -> "PythonSystem":
+    def equations(self, parameters: Parameters, conditions: Conditions) -> "Equations":
+        from rpnn.solver.system.python_equations import PythonEquations
+
         parameters = self._keywords(parameters)
-        jac = partial(self.jac, **parameters) if self.jac else None
-        return PythonSystem(partial(self.fun, **parameters), jac, self.jac_sparsity)
+        return PythonEquations(
+            partial(self.fun, **parameters),
+            conditions.y0,
+            jac=partial(self.jac, **parameters) if self.jac else None,
+            jac_sparsity=self.jac_sparsity,
+            has_mass=conditions.mass is not None,
+        )
 
     def to_dict(self) -> dict[str, Any]:
         if self.origin is None:
             raise TypeError("a Problem made in Python can be stored once loaded as 'module:object'")
         return {"origin": asdict(self.origin)}
-
-
-class PythonSystem:
-    native = None
-
-    def __init__(self, fun: Function, jac: Function | None, jac_sparsity: Any) -> None:
-        self._fun, self._jac, self.jac_sparsity = fun, jac, jac_sparsity
-
-    def fun(self, t: float, y: Floats) -> Floats:
-        """Other solvers keep what they are given and get back, so neither array is shared."""
-        return np.array(self._fun(t, np.array(y, dtype=float)), dtype=float, ndmin=1)
-
-    def jac(self, t: float, y: Floats) -> Floats:
-        if self._jac is None:
-            return self._differences(t, np.asarray(y, dtype=float))
-        matrix = self._jac(t, np.array(y, dtype=float))
-        dense = matrix.toarray() if hasattr(matrix, "toarray") else matrix
-        return np.array(dense, dtype=float, ndmin=2)
-
-    def sparse_jac(self, t: float, y: Floats) -> Any:
-        from scipy import sparse
-
-        matrix = (self._jac or self.jac)(t, np.array(y, dtype=float))
-        return sparse.csc_array(matrix, dtype=float, copy=True)
-
-    def _differences(self, t: float, y: Floats) -> Floats:
-        root_eps = math.sqrt(EPSILON)
-        scale = np.maximum(np.abs(y), 1e-3 * np.abs(y).max() or 1.0)
-        base, columns = self.fun(t, y), []
-        for k in range(len(y)):
-            moved = y.copy()
-            moved[k] += math.copysign(root_eps * scale[k], y[k])
-            columns.append((self.fun(t, moved) - base) / (moved[k] - y[k]))
-        return np.column_stack(columns)
-
-    def solver_arguments(self) -> dict[str, Any]:
-        return {"fun": self._fun, "jac": self._jac, "jac_sparsity": self.jac_sparsity}

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from rpnn.arrays import Floats, Ints
+from rpnn.arrays import Floats, Ints, flat_indices
 from rpnn.solver.fast.kernel.state import Pattern
 from rpnn.solver.numba_ext.memory import address_of
 
@@ -75,11 +75,6 @@ def entries_of(matrix: Any) -> tuple[Ints, Floats]:
         places = np.flatnonzero(matrix)
         return places, matrix.ravel()[places]
     return flat_indices(matrix.indptr, matrix.indices), matrix.data
-
-
-def flat_indices(indptr: Ints, indices: Ints) -> Ints:
-    size = len(indptr) - 1
-    return np.repeat(np.arange(size) * size, np.diff(indptr)) + indices
 
 
 def positions_in(places: Ints, wanted: Ints) -> Ints:

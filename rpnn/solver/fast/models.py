@@ -2,6 +2,7 @@
 
 import ctypes
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
@@ -10,16 +11,15 @@ from rpnn.arrays import Floats, Ints
 from rpnn.solver.fast.elimination import (
     diagonal_elimination,
     entries_of,
-    flat_indices,
     positions_in,
 )
 from rpnn.solver.fast.kernel.state import Model, Run
 from rpnn.solver.fast.kernel.workspace import view, workspace_size
 from rpnn.solver.numba_ext.memory import address_of
-from rpnn.solver.system.native_equations import NativeSystem
+from rpnn.solver.system.native_equations import ALWAYS_DENSE, NativeEquations
 from rpnn.solver.system.python_equations import PythonEquations
+from rpnn.solver.system.system import System
 
-ALWAYS_DENSE = 32  # up to this size, a dense factorisation costs less than looking for zeros
 REUSE_RATE = 0.03
 COSTLY_FACTORS = 8  # operations an entry, above which it pays to keep the factors
 
@@ -49,18 +49,18 @@ class KernelModel:
 class NativeModel(KernelModel):
     """Never changes, so solves may share it."""
 
-    def __init__(self, system: NativeSystem, mass: Any, width: int) -> None:
+    def __init__(self, equations: NativeEquations, mass: Any, width: int) -> None:
         super().__init__(
-            system.size,
-            flat_indices(system.indptr, system.indices),
+            equations.size,
+            equations.places,
             mass,
             width,
-            rhs=system.rhs_lanes(width),
-            jacobian=system.jacobian,
-            data=system.data,
-            forcings=system.forcings,
+            rhs=equations.rhs_lanes(width),
+            jacobian=equations.jacobian,
+            data=equations.data,
+            forcings=equations.forcings,
         )
-        self._system = system
+        self._equations = equations
         if self.elimination.operations > COSTLY_FACTORS * self.elimination.entries:
             self._struct.reuse_rate = REUSE_RATE
 
@@ -101,7 +101,7 @@ class PythonModel(KernelModel):
                 run.njev += 1
                 equations.note_divergences(run.divergences)
                 t, y = times[lane], stages[lane]
-                self._store(equations.jacobian(t, y, atol, rates[lane], increments[lane]), run)
+                self._store(equations.jac(t, y, atol, rates[lane], increments[lane]), run)
 
         self._struct.rhs, self._struct.jacobian = id(rhs), id(jacobian)
         run.jacobian = address_of(self.jacobian)
@@ -121,3 +121,17 @@ class PythonModel(KernelModel):
             self.jacobian[:] = 0.0
             self.jacobian[positions] = values
         self.jacobian[~np.isfinite(self.jacobian)] = 0.0
+
+
+_native_models: WeakKeyDictionary[System, dict[int, NativeModel]] = WeakKeyDictionary()
+
+
+def model_of(system: System, width: int) -> KernelModel:
+    """For a kernel of this many lanes. That of compiled equations is made once, and kept."""
+    if isinstance(equations := system.equations, PythonEquations):
+        return PythonModel(equations.for_one_solve(), system.mass, width)
+    try:
+        return _native_models[system][width]
+    except KeyError:
+        model = NativeModel(equations, system.mass, width)
+        return _native_models.setdefault(system, {}).setdefault(width, model)

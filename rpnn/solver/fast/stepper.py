@@ -5,6 +5,7 @@ import ctypes
 import numpy as np
 
 from rpnn.arrays import Floats
+from rpnn.solver.breakpoints import Piece
 from rpnn.solver.fast.elimination import Elimination, diagonal_elimination
 from rpnn.solver.fast.kernel import march
 from rpnn.solver.fast.kernel.state import Run
@@ -14,7 +15,7 @@ from rpnn.solver.fast.network import FastNetwork
 from rpnn.solver.fast.tables import BasisTables
 from rpnn.solver.numba_ext.memory import address_of
 from rpnn.solver.settings import Settings
-from rpnn.solver.stepper import Outcome, Piece, Position, Work
+from rpnn.solver.stepper import Outcome, Position, Work
 
 # As in MATLAB's solvers, so that a quiet start does not stride over what follows.
 LEAST_INTERVALS = 10

@@ -1,12 +1,15 @@
 """Calls from a kernel to the equations, whether machine code or Python."""
 
+from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from rpnn.solver.numba_ext.jit import intrinsic
+from rpnn.arrays import Floats
+from rpnn.solver.numba_ext.jit import entry_point, intrinsic
 from rpnn.solver.numba_ext.lanes import Typed
 
 
@@ -44,3 +47,14 @@ def call_python(typing: Any, identity: Any, first: Any, last: Any) -> Typed:
         return context.get_dummy_value()
 
     return types.none(types.int64, types.intp, types.intp), emit
+
+
+@cache
+def native_caller() -> Callable[[int, float, Floats, int, Floats], None]:
+    """Lets Python call a C function of (t, y, data, out), several times faster than ctypes."""
+
+    def call(address: int, t: float, y: Floats, data: int, out: Floats) -> None:
+        call_native(address, (t, y.ctypes.data, data, out.ctypes.data))
+
+    vector = types.float64[::1]
+    return entry_point(call, (types.int64, types.float64, vector, types.int64, vector))

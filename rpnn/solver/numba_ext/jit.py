@@ -12,6 +12,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba import extending
 from numba.core import event
+from numba.core.registry import cpu_target
 
 from rpnn import arrays
 
@@ -27,12 +28,15 @@ def inlined(function: Function) -> Function:
     return _njit(function, _nrt=False, forceinline=True, no_cpython_wrapper=True)
 
 
-def entry_point(function: Callable[..., Any], signature: Any, variant: int = 0) -> Any:
+def entry_point(
+    function: Callable[..., Any], signature: Any, variant: int = 0, **options: Any
+) -> Any:
     """Load or compile a function for Python to call. The call checks no types, to save time."""
     # Numba names cache files after the function, and notices changes only to its own file, not
-    # to the functions that it calls. Variants under one name could also overwrite each other.
-    function.__qualname__ = f"{function.__name__}{variant}_{_source_digest()}"
-    dispatcher = _njit(function, nogil=True)
+    # to the functions that it calls. Variants and processors that shared a name could also
+    # overwrite each other's code.
+    function.__qualname__ = f"{function.__name__}{variant}_{_digest()}"
+    dispatcher = _njit(function, nogil=True, **options)
     with suppress(RuntimeError):  # no writable folder
         dispatcher.enable_caching()
     with event.install_listener("numba:compile", _CompileNotice()):
@@ -40,11 +44,12 @@ def entry_point(function: Callable[..., Any], signature: Any, variant: int = 0) 
 
 
 @cache
-def _source_digest() -> str:
-    """Of the whole solver and of `arrays`, which is all that a kernel can import."""
-    solver = resources.files("rpnn.solver")
-    sources = [*sorted(Path(str(solver)).rglob("*.py")), Path(arrays.__file__)]
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
+def _digest() -> str:
+    """Of the processor, and of all that a kernel can import: the solver and `arrays`."""
+    solver = Path(str(resources.files("rpnn.solver")))
+    sources = [*sorted(solver.rglob("*.py")), Path(arrays.__file__)]
+    processor = str(cpu_target.target_context.codegen().magic_tuple()).encode()
+    return hashlib.sha256(b"".join([processor, *map(Path.read_bytes, sources)])).hexdigest()[:12]
 
 
 class _CompileNotice(event.Listener):

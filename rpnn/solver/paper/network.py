@@ -6,15 +6,17 @@ rounding.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
+from numba import types
 from scipy.fft import dct
 
 from rpnn.arrays import Floats
 from rpnn.solver.layer import HiddenLayer
+from rpnn.solver.numba_ext.jit import entry_point
 
 BLOCK = 128  # points that share one pass of Clenshaw's recurrence, so that it vectorises
 
@@ -53,12 +55,12 @@ class PaperNetwork:
             return np.repeat(known, len(t), axis=1)
         if derivative not in self._series:
             self._series[derivative] = _chebyshev_series(self.intervals, derivative)
-        # One type of array, so that the kernel is compiled once.
+        # The kernel takes one type of array.
         times = np.require(t, dtype=float, requirements=["C", "W"])
         out = np.empty((len(self.states), len(times)))
         direction = math.copysign(1, self.edges[-1] - self.edges[0])
-        _sum_series(
-            self._series[derivative],
+        series_kernel()(
+            np.ascontiguousarray(self._series[derivative]),
             direction * self.edges,
             direction,
             self.states.ravel(),
@@ -83,7 +85,13 @@ def _chebyshev_series(intervals: Sequence[TrainedInterval], derivative: bool) ->
     return series
 
 
-@njit(cache=True, nogil=True, fastmath={"contract"}, error_model="numpy")
+@cache
+def series_kernel() -> Callable[..., None]:
+    line, table, block = (types.Array(types.float64, rank, "C") for rank in (1, 2, 3))
+    signature = block, line, types.float64, line, types.boolean, line, table
+    return entry_point(_sum_series, signature, fastmath={"contract"})
+
+
 def _sum_series(
     series: Floats,
     rising_edges: Floats,

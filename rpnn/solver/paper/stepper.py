@@ -5,26 +5,21 @@ docs/method.md lists the departures from the printed text.
 
 import math
 from collections import deque
-from collections.abc import Callable
-from dataclasses import dataclass
-from numbers import Integral, Real
 from typing import NamedTuple
 
 import numpy as np
 
 from rpnn.arrays import Floats
-from rpnn.solver.checks import notify
-from rpnn.solver.layer import PUBLISHED_BIASES, PUBLISHED_SHAPES, HiddenLayer
+from rpnn.solver.breakpoints import Piece
+from rpnn.solver.checks import dense, notify
+from rpnn.solver.layer import HiddenLayer
+from rpnn.solver.paper.collocation import Collocation
 from rpnn.solver.paper.network import PaperNetwork, TrainedInterval
-from rpnn.solver.stepper import Outcome, Work
+from rpnn.solver.paper.options import NODES, PaperOptions
+from rpnn.solver.settings import Settings
+from rpnn.solver.stepper import Outcome, Position, Work
+from rpnn.solver.system.system import System
 
-Function = Callable[[float, Floats], Floats]
-
-NODES: dict[str, Callable[[int], Floats]] = {
-    "equispaced": lambda n: np.linspace(0, 1, n),
-    "chebyshev": lambda n: (1 - np.cos(np.linspace(0, np.pi, n))) / 2,
-}
-MAX_SHAPE_SCALE = 1000
 MAX_JACOBIAN_ENTRIES = 2**27  # 1 GiB
 # Near t = 0 an interval could be halved a thousand times before it underflows.
 MAX_HALVINGS = 100
@@ -34,88 +29,6 @@ NOISE = 1e-9
 # stretch so, but must gain this share of the span for every so many rejections due to noise.
 CRAWL_SHARE, CRAWL_REJECTIONS = 0.1, 2500
 OVERFIT = 100  # tolerances of residual between the points, from which the user is warned
-
-
-@dataclass(frozen=True)
-class PaperOptions:
-    """Hyperparameters. The defaults are the paper's, except `shape_scale`, which it has at 1.
-
-    Biases are drawn from (`bias_min`, `bias_max`) in units of the interval's length.
-    `svd_cutoff` is relative to the largest singular value; None is max(rows, columns)·eps.
-    """
-
-    neurons: int = 40
-    points: int = 20
-    iterations: int = 4
-    shape_scale: float = 0.1
-    bias_min: float = PUBLISHED_BIASES[0]
-    bias_max: float = PUBLISHED_BIASES[1]
-    svd_cutoff: float | None = None
-    nodes: str = "equispaced"
-
-    def __post_init__(self) -> None:
-        # One iteration cannot succeed: the stopping test would see only the untrained network.
-        for name in ("neurons", "points", "iterations"):
-            self._require(name, Integral, lambda n: n >= 2, "an integer of at least 2")
-        self._require(
-            "shape_scale", Real, lambda s: 0 < s <= MAX_SHAPE_SCALE, f"in (0, {MAX_SHAPE_SCALE}]"
-        )
-        self._require("bias_min", Real, math.isfinite, "a finite number")
-        self._require(
-            "bias_max", Real, lambda b: self.bias_min <= b < math.inf, "finite, bias_min or more"
-        )
-        if self.svd_cutoff is not None:
-            self._require("svd_cutoff", Real, lambda c: 0 < c < 1, "a number between 0 and 1")
-        self._require("nodes", str, NODES.__contains__, " or ".join(map(repr, NODES)))
-
-    def _require(self, name: str, kind: type, holds: Callable[..., bool], expected: str) -> None:
-        value = getattr(self, name)
-        message = f"{name} must be {expected}, not {value!r}"
-        if isinstance(value, bool) or not isinstance(value, kind):
-            raise TypeError(message)
-        if not holds(value):
-            raise ValueError(message)
-
-    def draw_layer(self, rng: np.random.Generator, components: int) -> HiddenLayer:
-        low, high = (self.shape_scale * bound for bound in PUBLISHED_SHAPES)
-        biases = (self.bias_min, self.bias_max)
-        return HiddenLayer.draw(rng, (components, self.neurons), (low, high), biases)
-
-
-class Collocation:
-    """The residual F = M Ψ' - f on one trial interval, as a function of the weights (m, h)."""
-
-    def __init__(
-        self,
-        fun: Function,
-        jac: Function,
-        mass: Floats,
-        start: tuple[float, Floats],
-        end: float,
-        layer: HiddenLayer,
-        nodes: Floats,
-    ) -> None:
-        self.fun, self.jac, self.mass = fun, jac, mass
-        t, self.y = start
-        # Rounding must not carry the last point past the end, where f may be undefined.
-        self.times = np.where(nodes == 1, end, t + (end - t) * nodes)
-        values, self.slopes = layer.trial_functions(nodes)  # (m, n, h)
-        self.values = (end - t) * values
-
-    def residual(self, weights: Floats) -> Floats:
-        """F, with component i at point l in place l + i·n."""
-        slopes = np.einsum("ilj,ij->il", self.slopes, weights)
-        return (self.mass @ slopes - self._along(self.fun, weights).T).ravel()
-
-    def jacobian(self, weights: Floats) -> Floats:
-        """∂F/∂w, (m·n, m·h): M_ik ∂Ψ'_k/∂w_kj - ∂f_i/∂y_k ∂Ψ_k/∂w_kj at each point l."""
-        blocks = np.einsum("ik,klj->ilkj", self.mass, self.slopes, order="C")
-        blocks -= np.einsum("lik,klj->ilkj", self._along(self.jac, weights), self.values)
-        return blocks.reshape(-1, weights.size)
-
-    def _along(self, function: Function, weights: Floats) -> Floats:
-        states = self.y + np.einsum("ilj,ij->li", self.values, weights, order="C")
-        return np.array([function(t, y) for t, y in zip(self.times.tolist(), states, strict=True)])
 
 
 class Fit(NamedTuple):
@@ -131,33 +44,30 @@ class PaperStepper:
 
     def __init__(
         self,
-        fun: Function,
-        jac: Function,
+        system: System,
         t_span: tuple[float, float],
         y0: Floats,
-        *,
-        tol: float,
-        seed: int | None,
+        settings: Settings,
         options: PaperOptions,
-        mass: Floats | None = None,
-        first_step: float | None = None,
-        max_step: float = math.inf,
-        max_steps: float = math.inf,
     ) -> None:
+        if not isinstance(settings.atol, float) or settings.atol == 0:
+            raise ValueError("scheme 'paper' has a single tolerance: atol must be a number above 0")
+        if not math.isfinite(t_span[1]):
+            raise ValueError("scheme 'paper' starts from the whole span, which must be finite")
         rows, columns = y0.size * options.points, y0.size * options.neurons
         if rows * columns > MAX_JACOBIAN_ENTRIES:
             raise ValueError(
                 f"scheme 'paper' would need the SVD of a dense {rows} × {columns} matrix for "
                 f"{y0.size} equations; use scheme='fast'"
             )
-        self._fun, self._jac = fun, jac
-        self._mass = np.eye(y0.size) if mass is None else mass
-        self._tol, self._options = tol, options
-        self._max_step, self._max_steps = max_step, max_steps
-        self._rng = np.random.default_rng(seed)
+        self._equations, self._piece = system.equations.for_one_solve(), Piece(*t_span, *t_span)
+        self._mass = np.eye(y0.size) if system.mass is None else dense(system.mass)
+        self._tol, self._options = settings.atol, options
+        self._max_step, self._max_steps = settings.max_step, settings.max_steps
+        self._rng = np.random.default_rng(settings.seed)
         self._nodes = NODES[options.nodes](options.points)
         self._span = abs(t_span[1] - t_span[0])
-        self._width = self._span if first_step is None else first_step
+        self._width = settings.first_step or self._span
         self._edges = [float(t_span[0])]
         self._states = [np.array(y0, dtype=float)]
         self._intervals: list[TrainedInterval] = []
@@ -177,6 +87,18 @@ class PaperStepper:
             if failure is not None:
                 return failure
         return Outcome.REACHED
+
+    def begin_piece(self, piece: Piece, y: Floats) -> None:
+        self._piece, self._states[-1] = piece, y.copy()
+
+    def position(self) -> Position:
+        return Position(self._edges[-1], self._states[-1])
+
+    def _fun(self, t: float, y: Floats) -> Floats:
+        return self._equations.fun(self._piece.inside(t), y)
+
+    def _jac(self, t: float, y: Floats) -> Floats:
+        return dense(self._equations.jac(self._piece.inside(t), y, self._tol))
 
     def _solve_next_interval(self, t_stop: float) -> Outcome | None:
         t, y = self._edges[-1], self._states[-1]
@@ -268,7 +190,8 @@ class PaperStepper:
     def work(self) -> Work:
         steps = len(self._intervals)
         points = steps * self._options.points
-        return Work(steps, self._rejections, points, self._nfev, self._njev, self._svds)
+        nfev = self._nfev + self._equations.difference_calls
+        return Work(steps, self._rejections, points, nfev, self._njev, self._svds)
 
     def basis_summary(self) -> dict[str, float]:
         """Over the accepted layers; `condition` is the median for their (n, h) slope matrices."""

@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from rpnn.arrays import Floats
-from rpnn.solver.system.python_equations import PythonEquations
+from rpnn.solver.system.equations import Equations
 
 RANK_TOLERANCE = 1e-13
 LARGEST_DENSE_BLOCK = 500
@@ -24,27 +24,27 @@ class Constraints:
     """Wᵀ f(t, y) = 0, to be met by moving y along V, where Wᵀ M = 0 and M V = 0."""
 
     def __init__(self, mass: Any) -> None:
-        self._combinations, self._directions = null_spaces(sparse.csr_array(mass))
+        self.combinations, self._directions = null_spaces(sparse.csr_array(mass))
 
     def __len__(self) -> int:
         return self._directions.shape[1]
 
     def satisfied(
-        self, equations: PythonEquations, t: float, y: Floats, rtol: float, atol: Any
+        self, equations: Equations, t: float, y: Floats, rtol: float, atol: Any
     ) -> Floats:
         """Damped Newton from y. It leaves M y, the differential part, as it is."""
-        f = equations.rhs(t, y)
+        f = equations.fun(t, y)
         if not np.isfinite(f).all():
             return y  # the scheme reports this
         for _ in range(MAX_ITERATIONS):
             scale = atol + rtol * np.abs(y) + 1e-290
-            factors = self._factorised(equations.jacobian(t, y, atol, f), t)
+            factors = self._factorised(equations.jac(t, y, atol, f), t)
             change = self._newton_step(factors, f)
             size = np.abs(change / scale).max()
             if size <= max(1e-3, 1e-13 / rtol):
                 return y + change
             for _ in range(MAX_HALVINGS):
-                f = equations.rhs(t, y + change)
+                f = equations.fun(t, y + change)
                 if np.abs(self._newton_step(factors, f) / scale).max() < size:
                     break
                 change /= 2
@@ -57,7 +57,7 @@ class Constraints:
         )
 
     def _factorised(self, jacobian: Any, t: float) -> Any:
-        reduced = self._combinations.T @ sparse.csr_array(jacobian) @ self._directions
+        reduced = self.combinations.T @ sparse.csr_array(jacobian) @ self._directions
         try:
             return splu(sparse.csc_array(reduced))
         except RuntimeError:
@@ -68,7 +68,7 @@ class Constraints:
             ) from None
 
     def _newton_step(self, factors: Any, f: Floats) -> Floats:
-        return -(self._directions @ factors.solve(self._combinations.T @ f))
+        return -(self._directions @ factors.solve(self.combinations.T @ f))
 
 
 def null_spaces(mass: Any) -> tuple[Any, Any]:

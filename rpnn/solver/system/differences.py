@@ -12,6 +12,7 @@ from rpnn.arrays import EPSILON, Floats, Ints
 RELATIVE_STEPS = (EPSILON**0.5, 1e-4, 1e-11)
 PATIENCE = 4
 NEGLIGIBLE = 1e-280
+SMALL = 1e-3
 
 
 class FiniteDifferences:
@@ -37,12 +38,17 @@ class FiniteDifferences:
         self._step, self.calls = RELATIVE_STEPS[0], 0
 
     def __call__(self, t: float, y: Floats, sizes: Floats, atol: Any, f: Floats | None) -> Any:
-        """`sizes` are the unknowns' magnitudes nearby; each moves by a fixed share of its own."""
+        """`sizes` are the unknowns' magnitudes nearby; each moves by a fixed share of its own.
+
+        Without an `atol`, an unknown counts as small if it is so beside the largest.
+        """
+        if atol is None:
+            atol = SMALL * (sizes.max() or 1.0)
         if f is None:
             f = self._rhs_rows(t, np.array([y]))[0]
             self.calls += 1
-        floors = [atol, 1e-3, 1e-3 * sizes.max()] if self._has_constraints else [atol]
-        sizes = np.where(sizes > NEGLIGIBLE, sizes, np.where(atol > NEGLIGIBLE, atol, 1e-3))
+        floors = [atol, SMALL, SMALL * sizes.max()] if self._has_constraints else [atol]
+        sizes = np.where(sizes > NEGLIGIBLE, sizes, np.where(atol > NEGLIGIBLE, atol, SMALL))
         values = self._quotients(t, y, f, sizes, slice(None))
         with np.errstate(all="ignore"):
             terms = abs(self._matrix(values)) @ sizes + np.abs(f)

@@ -2,12 +2,20 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
 
-from rpnn.arrays import Ints
+import numpy as np
+from scipy import sparse
+
+from rpnn.arrays import Floats, Ints, flat_indices
+from rpnn.solver.numba_ext.calls import native_caller
+
+ALWAYS_DENSE = 32  # up to this size, a dense factorisation costs less than looking for zeros
 
 
 @dataclass(frozen=True, eq=False)
-class NativeSystem:
+class NativeEquations:
     """Addresses of C functions for f(t, y) and its Jacobian. They are reentrant and cannot raise.
 
     void rhs(double t, const double y[m], const void *data, double out[m])
@@ -19,6 +27,8 @@ class NativeSystem:
     alignment of a double. It keeps costly terms of t alone in `forcing`, and computes them only
     if `new_times` is set. `indptr` and `indices` are the Jacobian's pattern in CSR order, with
     sorted columns. `owner` keeps the code and `data` alive.
+
+    Python calls them through the same methods as it calls `PythonEquations`.
     """
 
     size: int
@@ -30,3 +40,60 @@ class NativeSystem:
     indices: Ints
     owner: object
     forcings: int = 0
+
+    difference_calls = 0
+
+    def for_one_solve(self) -> Self:
+        return self
+
+    @cached_property
+    def fun(self) -> Callable[[float, Floats], Floats]:
+        return self._callable(self.rhs, self.size)
+
+    def jac(self, t: float, y: Floats, atol: Any = None, f: Floats | None = None) -> Any:
+        return self.dense_jac(t, y) if self.size <= ALWAYS_DENSE else self.sparse_jac(t, y)
+
+    def dense_jac(self, t: float, y: Floats) -> Floats:
+        matrix = np.zeros(self.size**2)
+        matrix[self.places] = self._jacobian_values(t, y)
+        return matrix.reshape(self.size, self.size)
+
+    def sparse_jac(self, t: float, y: Floats) -> Any:
+        order = self._column_order
+        values = self._jacobian_values(t, y)[order.data]
+        return sparse.csc_array((values, order.indices.copy(), order.indptr.copy()), order.shape)
+
+    @property
+    def sparsity(self) -> Any:
+        return self._matrix(np.ones(len(self.indices)))
+
+    @cached_property
+    def places(self) -> Ints:
+        """Where the Jacobian's entries lie in the flattened dense matrix."""
+        return flat_indices(self.indptr, self.indices)
+
+    @cached_property
+    def _jacobian_values(self) -> Callable[[float, Floats], Floats]:
+        return self._callable(self.jacobian, len(self.indices))
+
+    @cached_property
+    def _column_order(self) -> Any:
+        return self._matrix(np.arange(len(self.indices)))
+
+    def _matrix(self, values: Any) -> Any:
+        # SuperLU takes 32-bit indices.
+        pattern = self.indices.astype(np.int32), self.indptr.astype(np.int32)
+        return sparse.csr_array((values, *pattern), shape=(self.size, self.size)).tocsc()
+
+    def _callable(self, address: int, length: int) -> Callable[[float, Floats], Floats]:
+        call = native_caller()
+
+        def function(t: float, y: Floats) -> Floats:
+            y = np.ascontiguousarray(y, np.float64)
+            if y.shape != (self.size,):
+                raise ValueError(f"y must have shape {(self.size,)}, not {y.shape}")
+            out = np.empty(length)
+            call(address, t, y, self.data, out)
+            return out
+
+        return function

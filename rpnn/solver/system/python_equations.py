@@ -1,13 +1,21 @@
 """The user's Python functions, made safe to call."""
 
 from collections.abc import Callable, Iterable
-from typing import Any
+from copy import copy
+from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
 
 from rpnn.arrays import DOUBLE, Floats
-from rpnn.solver.checks import finite_matrix, is_sparse, numbers_array, square_matrix
+from rpnn.solver.checks import (
+    dense,
+    finite_matrix,
+    is_doubles,
+    is_sparse,
+    numbers_array,
+    square_matrix,
+)
 from rpnn.solver.system.differences import FiniteDifferences
 
 
@@ -29,6 +37,9 @@ class PythonEquations:
         vectorized: bool = False,
         has_mass: bool = False,
     ) -> None:
+        if not callable(fun):
+            raise TypeError(f"fun must be a function of (t, y), not {fun!r:.80}")
+        self.sparsity = jac_sparsity
         self._states, self._complex = len(y0), np.iscomplexobj(y0)
         self.size = self._states * (2 if self._complex else 1)
         self._fun = _adapted(fun, args, vectorized, self._complex)
@@ -41,6 +52,12 @@ class PythonEquations:
             matrix = finite_matrix("jac", jac, self._states, complex_allowed=self._complex)
             self._constant = real_form(matrix) if self._complex else matrix
 
+    def for_one_solve(self) -> Self:
+        """A copy whose finite differences count their calls, and adapt, by themselves."""
+        own = copy(self)
+        own._differences = copy(self._differences)
+        return own
+
     @property
     def has_constant_jacobian(self) -> bool:
         return self._constant is not None
@@ -49,8 +66,12 @@ class PythonEquations:
     def difference_calls(self) -> int:
         return self._differences.calls if self._differences else 0
 
-    def rhs(self, t: float, y: Floats) -> Floats:
-        return self._rhs_rows(t, np.array([y]))[0]
+    def fun(self, t: float, y: Floats) -> Floats:
+        y = np.array(y, dtype=float)
+        result = self._fun(np.float64(t), y)
+        if is_doubles(result) and result.shape == y.shape and not self._complex:
+            return result.copy()
+        return self._converted(result) if y.ndim == 1 else np.array(result, dtype=float, ndmin=1)
 
     def fill_rates(self, times: Iterable[Any], ys: Floats, out: Floats) -> None:
         """out[k] = f(times[k], ys[k]). `ys` is given away."""
@@ -64,17 +85,24 @@ class PythonEquations:
                 plain = False
             out[k] = rates if plain else self._converted(result)
 
-    def jacobian(
-        self, t: float, y: Floats, atol: Any, f: Floats | None = None, change: Any = 0.0
+    def jac(
+        self, t: float, y: Floats, atol: Any = None, f: Floats | None = None, change: Any = 0.0
     ) -> Any:
         """Dense or CSR. Finite differences use atol, f if it is known, and y's recent change."""
+        y = np.array(y, dtype=float)
         if self._differences:
             return self._differences(t, y, np.maximum(np.abs(y), np.abs(change)), atol, f)
         if self._jac is None:
             return self._constant
-        result = self._jac(t, y.copy())
+        result = self._jac(t, y)
         matrix = square_matrix("jac(t, y)", result, self._states, complex_allowed=self._complex)
         return real_form(matrix) if self._complex else matrix
+
+    def dense_jac(self, t: float, y: Floats) -> Floats:
+        return dense(self.jac(t, y))
+
+    def sparse_jac(self, t: float, y: Floats) -> Any:
+        return sparse.csc_array(self.jac(t, y))
 
     def note_divergences(self, count: int) -> None:
         if self._differences:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from rpnn.errors import InputError
 from rpnn.problems import load_problem
-from rpnn.solver.paper.stepper import PaperOptions
+from rpnn.solver.paper.options import PaperOptions
 from rpnn.study.stats.verdicts import configurations, judge
 
 # Label: catalogue problem, parameters other than its defaults, and points of the error grid.

@@ -2,7 +2,6 @@
 
 import base64
 import io
-import os
 from importlib import resources
 from os import PathLike
 from pathlib import Path
@@ -11,6 +10,7 @@ import jinja2
 from matplotlib.figure import Figure
 
 from rpnn._version import __version__
+from rpnn.disk import drafting
 from rpnn.study import plots
 from rpnn.study.report.export import write_csv
 from rpnn.study.report.findings import findings
@@ -62,9 +62,9 @@ def write_report(
         **content,
     )
     # Replace the page in one step: a browser may be reading the last one.
-    path, draft = folder / "report.html", folder / f".report.{os.getpid()}.html"
-    draft.write_text(page, encoding="utf-8")
-    return draft.replace(path)
+    with drafting(path := folder / "report.html") as draft:
+        draft.write_text(page, encoding="utf-8")
+    return path
 
 
 def _save_figures(figures: dict[str, Figure], folder: Path) -> list[dict[str, str | int]]:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from filelock import FileLock
 
+from rpnn.disk import drafting
 from rpnn.errors import SweepError
 from rpnn.study.tracking.local import database_path, database_uri, relocate
 from rpnn.study.tracking.uri import logged_in
@@ -65,6 +66,5 @@ def _create(database: Path) -> None:
         if not database.exists():
             empty = Path(scratch, database.name)
             MlflowClient(database_uri(empty)).search_experiments()
-            draft = database.with_name(f"{database.name}.part")
-            draft.write_bytes(empty.read_bytes())
-            draft.replace(database)
+            with drafting(database) as draft:
+                draft.write_bytes(empty.read_bytes())

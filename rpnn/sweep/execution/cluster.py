@@ -13,6 +13,7 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 from rpnn.errors import InputError, SweepError
+from rpnn.sweep.execution import ray_internals
 from rpnn.sweep.execution.embedded import embedded_ray
 
 _CONNECT_SECONDS = 10
@@ -59,32 +60,19 @@ def _session(address: str, token: str | None = None) -> Iterator[None]:
     with ExitStack() as stack:
         stack.enter_context(_restoring_process_state())
         import ray
-        from ray._private import ray_constants
 
-        # Ray reads these two settings at import, which may have happened long ago. Under
-        # `uv run` it would otherwise upload the working directory and build an environment.
-        stack.enter_context(_switched_off(ray_constants, "RAY_ENABLE_UV_RUN_RUNTIME_ENV"))
+        stack.enter_context(ray_internals.without_uv_environment())
         if token:
-            stack.enter_context(_switched_off(ray_constants, "ENABLE_RAY_CLUSTER"))
+            stack.enter_context(ray_internals.on_loopback())
             os.environ["RAY_AUTH_TOKEN"] = token
             os.environ.pop("RAY_JOB_CONFIG_JSON_ENV_VAR", None)
-            _forget_token()
+            ray_internals.forget_token()
         stack.callback(ray.shutdown)
         try:
             ray.init(address, log_to_driver=False, logging_level=logging.ERROR)
         except (ConnectionError, RuntimeError, ValueError) as error:
             raise SweepError(f"cannot join the Ray cluster at {address}: {error}") from error
         yield
-
-
-@contextmanager
-def _switched_off(settings: object, name: str) -> Iterator[None]:
-    before = getattr(settings, name)
-    setattr(settings, name, False)
-    try:
-        yield
-    finally:
-        setattr(settings, name, before)
 
 
 @contextmanager
@@ -108,13 +96,7 @@ def _forgetting_token() -> Iterator[None]:
     try:
         yield
     finally:
-        _forget_token()
-
-
-def _forget_token() -> None:
-    """Ray keeps the first token it reads, which would lock this process out of other clusters."""
-    if loader := getattr(sys.modules.get("ray._raylet"), "AuthenticationTokenLoader", None):
-        loader.instance().reset_cache()
+        ray_internals.forget_token()
 
 
 def _host_and_port(address: str) -> tuple[str, int]:

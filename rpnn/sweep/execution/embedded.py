@@ -23,6 +23,7 @@ from typing import IO
 import psutil
 
 from rpnn.errors import SweepError
+from rpnn.sweep.execution import ray_internals
 
 _LOOPBACK_SETTINGS = {
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # on Linux too: bind loopback, skip route discovery
@@ -115,7 +116,7 @@ def _keep(cpus: int | None) -> None:
             num_cpus=cpus,
             include_dashboard=False,
             log_to_driver=False,
-            _temp_dir=directory,
+            **ray_internals.files_in(directory),
         )
         print(ray.get_runtime_context().gcs_address, file=announcement, flush=True)
         sys.stdin.read()

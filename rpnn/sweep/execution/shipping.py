@@ -6,14 +6,13 @@ so is out of reach inside a submitted job or a session that the caller opened.
 
 import hashlib
 import io
-import os
 import sys
-import tempfile
 import zipfile
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
+from rpnn.disk import drafting
 from rpnn.errors import InputError
 
 MOST_BYTES = 50 * 2**20
@@ -51,11 +50,12 @@ def unpack_modules(content: bytes, cache: Path) -> None:
         return
     folder = cache / hashlib.sha256(content).hexdigest()[:24]
     if not folder.exists():
-        cache.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=cache) as scratch:
-            zipfile.ZipFile(io.BytesIO(content)).extractall(Path(scratch, "modules"))
-            with suppress(OSError):  # another worker was quicker
-                os.rename(Path(scratch, "modules"), folder)
+        try:
+            with drafting(folder) as draft:
+                zipfile.ZipFile(io.BytesIO(content)).extractall(draft)
+        except OSError:
+            if not folder.exists():  # otherwise another worker was quicker
+                raise
     sys.path.append(str(folder))  # last, as in the driver, so that it shadows nothing
 
 

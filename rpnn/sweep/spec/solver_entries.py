@@ -13,7 +13,7 @@ from rpnn.reading.text import did_you_mean
 from rpnn.sweep.configuration import DEFAULT_TIMEOUT, canonical_json
 from rpnn.sweep.spec.axes import TypedValue, combinations, count_combinations
 from rpnn.sweep.trial.solvers import SOLVERS
-from rpnn.sweep.trial.solvers.equations import count_constraints
+from rpnn.sweep.trial.solvers.classical_form import count_constraints
 
 RUN_KEYS = ("tolerances", "seeds", "timeout", "repeats")
 MAX_REPEATS = 10_000

@@ -4,13 +4,14 @@ A sealed file is a Parquet file named `<sequence number>-<CRC-32 of its bytes>.p
 under that name only once it is on the disk in full, and it never changes afterwards.
 """
 
-import os
 import zlib
 from collections.abc import Iterable
 from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.parquet as pq
+
+from rpnn.disk import drafting
 
 _PATTERN = f"{'[0-9]' * 8}-{'[0-9a-f]' * 8}.parquet"
 
@@ -34,7 +35,9 @@ def encode(schema: pa.Schema, tables: Iterable[pa.Table]) -> bytes:
 
 
 def seal(directory: Path, number: int, content: bytes) -> None:
-    write_durably(directory / f"{number:08d}-{zlib.crc32(content):08x}.parquet", content)
+    path = directory / f"{number:08d}-{zlib.crc32(content):08x}.parquet"
+    with drafting(path, durable=True) as draft:
+        draft.write_bytes(content)
 
 
 def unseal(path: Path) -> pq.ParquetFile | None:
@@ -46,21 +49,3 @@ def unseal(path: Path) -> pq.ParquetFile | None:
     if f"{zlib.crc32(content):08x}" != path.stem[9:]:
         return None
     return pq.ParquetFile(pa.BufferReader(content))
-
-
-def write_durably(path: Path, content: bytes) -> None:
-    """Write a file so that a crash or a full disk leaves all of it or none of it."""
-    partial = path.with_name(".partial")  # one writer at a time, so one name is enough
-    try:
-        with partial.open("wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
-    directory = os.open(path.parent, os.O_RDONLY)
-    try:
-        os.fsync(directory)  # the new name must survive a power cut too
-    finally:
-        os.close(directory)

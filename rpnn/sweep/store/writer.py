@@ -10,9 +10,10 @@ from pathlib import Path
 import pyarrow as pa
 from filelock import FileLock, Timeout
 
+from rpnn.disk import drafting
 from rpnn.errors import InputError, SweepError
 from rpnn.sweep.store.reader import FORMAT, MARKER, Store
-from rpnn.sweep.store.sealed import encode, next_number, seal, sealed_files, write_durably
+from rpnn.sweep.store.sealed import encode, next_number, seal, sealed_files
 
 # Rows wait in memory for a twentieth of the time run so far, within these bounds (seconds):
 # a killed driver repeats little work, and a night's run does not leave 40,000 files.
@@ -74,7 +75,8 @@ def open_writer(folder: Path) -> Iterator[StoreWriter]:
         with _reporting_failure(folder):
             if not (folder / MARKER).exists():
                 marker = json.dumps({"format": FORMAT, "id": uuid.uuid4().hex})
-                write_durably(folder / MARKER, f"{marker}\n".encode())
+                with drafting(folder / MARKER, durable=True) as draft:
+                    draft.write_text(f"{marker}\n")
             store = Store(folder)
             store.plans.mkdir(exist_ok=True)
             store.trials.mkdir(exist_ok=True)

@@ -17,7 +17,7 @@ from rpnn.sweep.trial.measures import NotFinite, measure_errors
 from rpnn.sweep.trial.reference import Reference
 from rpnn.sweep.trial.solvers import SOLVERS, prepare
 from rpnn.sweep.trial.solvers.attempt import Attempt, Curve
-from rpnn.sweep.trial.solvers.equations import StallError
+from rpnn.sweep.trial.solvers.classical_form import StallError
 from rpnn.sweep.trial.threads import one_thread
 
 # A first solve shorter than this is not timed: cold caches and a new seed's set-up would show.

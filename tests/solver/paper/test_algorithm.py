@@ -5,8 +5,12 @@ import math
 import numpy as np
 import pytest
 
-from rpnn.solver.paper.stepper import NODES, Collocation, PaperOptions, PaperStepper
+from rpnn.solver.paper.collocation import Collocation
+from rpnn.solver.paper.options import NODES, PaperOptions
+from rpnn.solver.paper.stepper import PaperStepper
+from rpnn.solver.settings import Settings
 from rpnn.solver.stepper import Outcome
+from rpnn.solver.system.system import System
 
 ALL = 10**9
 
@@ -30,10 +34,11 @@ PROTHERO_ROBINSON = (
 )
 
 
-def start(system, t_span, y0, *, tol=1e-6, seed=0, options=None, **controls):
-    options = PaperOptions(**options or {})
-    y0 = np.array(y0, dtype=float)
-    return PaperStepper(*system, t_span, y0, tol=tol, seed=seed, options=options, **controls)
+def start(system, t_span, y0, *, tol=1e-6, seed=0, options=None, mass=None, **limits):
+    system = System.of_functions(system[0], y0, jac=system[1], mass=mass)
+    limits = dict.fromkeys(["first_step", "max_step", "max_steps"]) | limits
+    settings = Settings(system.states, t_span, 1e-6, tol, seed, **limits)
+    return PaperStepper(system, t_span, system.y0, settings, PaperOptions(**options or {}))
 
 
 def solved(system, t_span, y0, **keywords):

@@ -15,7 +15,7 @@ from rpnn.sweep.trial.measures import measure_errors
 from rpnn.sweep.trial.runner import run_trial
 from rpnn.sweep.trial.solvers import SOLVERS, Solver, prepare, sundials
 from rpnn.sweep.trial.solvers.attempt import Attempt
-from rpnn.sweep.trial.solvers.equations import Equations
+from rpnn.sweep.trial.solvers.classical_form import ClassicalForm
 
 ALL = f"[{', '.join(SOLVERS)}]"
 SPRING = """
@@ -104,7 +104,7 @@ def test_error_is_absolute_for_a_zero_component_and_unresolved_when_tiny(spring_
 
 @pytest.mark.parametrize("setup", [sundials.cvode, sundials.ida])
 def test_sundials_curves_are_the_solvers_own_interpolant(setup):
-    problem = Equations.of(load_problem("van_der_pol", {"mu": 10}))
+    problem = ClassicalForm.of(load_problem("van_der_pol", {"mu": 10}))
     attempt = sundials.solve_sundials(setup, problem, rtol=1e-4, atol=1e-4)
     solver, initial = setup(problem, rtol=1e-4, atol=1e-4)
     steps = solver.solve(np.array(problem.t_span), *initial)

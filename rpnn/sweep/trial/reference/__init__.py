@@ -1,7 +1,5 @@
 """Reference solutions, which never come from RPNN, and their cache on disk."""
 
-import os
-import tempfile
 from contextlib import suppress
 from pathlib import Path
 
@@ -9,7 +7,7 @@ import numpy as np
 from scipy.interpolate import PPoly
 
 from rpnn.arrays import Floats
-from rpnn.disk import cache_folder
+from rpnn.disk import cache_folder, drafting
 from rpnn.sweep.configuration import Case
 from rpnn.sweep.trial.reference.compute import compute_reference
 from rpnn.sweep.trial.reference.solution import Reference
@@ -66,7 +64,5 @@ def _write(path: Path, reference: Reference) -> None:
     }
     if reference.pieces is not None:
         arrays |= {"powers": reference.pieces.c, "edges": reference.pieces.x}
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
-        np.savez(Path(scratch, path.name), **arrays)
-        os.replace(Path(scratch, path.name), path)
+    with drafting(path) as draft:
+        np.savez(draft, **arrays)

@@ -17,7 +17,7 @@ from rpnn.sweep.trial.reference.radau import Unfinished, radau_iia
 from rpnn.sweep.trial.reference.solution import Reference
 from rpnn.sweep.trial.reference.stiffness import stiffness_ratio
 from rpnn.sweep.trial.solvers.attempt import Curve
-from rpnn.sweep.trial.solvers.equations import Equations, join_curves
+from rpnn.sweep.trial.solvers.classical_form import ClassicalForm, join_curves
 from rpnn.sweep.trial.solvers.sundials import BdfFactory, SteppedCurve, cvode, ida
 from rpnn.sweep.trial.threads import one_thread
 
@@ -41,7 +41,7 @@ def compute_reference(case: Case) -> Reference:
 def _exact(case: Case, exact: Curve) -> Reference:
     problem = case.problem
     scale = _scale(case, exact)
-    require_solution(Equations.of(problem), exact, scale)
+    require_solution(ClassicalForm.of(problem), exact, scale)
     stiffness = stiffness_ratio(problem, exact, case.grid.sample(problem.t_span, _CHECK_POINTS))
     return Reference(case, "exact", None, scale, ROUNDING, stiffness)
 
@@ -107,7 +107,7 @@ def _second_method(
 
 def _bdf(setup: BdfFactory, problem: Problem, rtol: float, atol: Floats, max_steps: int) -> Curve:
     longest = abs(problem.t_span[1] - problem.t_span[0]) / _CHECK_POINTS
-    pieces = Equations.of(problem).pieces(problem.breakpoints)
+    pieces = ClassicalForm.of(problem).pieces(problem.breakpoints)
     curves: list[Curve] = []
     for piece in pieces:
         started = piece.after(curves[-1]) if curves else piece

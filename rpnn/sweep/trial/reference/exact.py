@@ -4,7 +4,7 @@ import numpy as np
 
 from rpnn.arrays import Floats
 from rpnn.sweep.trial.solvers.attempt import Curve
-from rpnn.sweep.trial.solvers.equations import Equations
+from rpnn.sweep.trial.solvers.classical_form import ClassicalForm
 
 # Shares of the span, uneven so that no period fits them.
 _PLACES = np.linspace(0.1, 0.99, 24) ** 2
@@ -13,7 +13,7 @@ _MISFITS_ALLOWED = 3
 _VALUE_PRECISION, _SLOPE_PRECISION = 1e-9, 1e-4
 
 
-def require_solution(equations: Equations, exact: Curve, scale: Floats) -> None:
+def require_solution(equations: ClassicalForm, exact: Curve, scale: Floats) -> None:
     """`scale` is the size of each component."""
     t0, t1 = equations.t_span
     start = exact(np.array([t0]))[:, 0]
@@ -26,7 +26,7 @@ def require_solution(equations: Equations, exact: Curve, scale: Floats) -> None:
         )
 
 
-def _fits(equations: Equations, exact: Curve, scale: Floats, t: float) -> bool:
+def _fits(equations: ClassicalForm, exact: Curve, scale: Floats, t: float) -> bool:
     """Whether M y' = f, up to what small errors in y and in its difference quotient explain."""
     length = abs(equations.t_span[1] - equations.t_span[0])
     times = t + max(1e-8 * length, 4 * np.spacing(abs(t))) * np.array([-1.0, 0.0, 1.0])

@@ -1,6 +1,6 @@
 """Radau IIA collocation of high order: a classical method, used only for reference solutions.
 
-Hairer and Wanner, Solving Ordinary Differential Equations II, IV.8. SciPy's Radau has three
+Hairer and Wanner, Solving Ordinary Differential ClassicalForm II, IV.8. SciPy's Radau has three
 stages, so it needs many seconds for 13 digits, and it takes no mass matrix. This one is written
 for plainness and shares no code with the RPNN schemes.
 """
@@ -17,7 +17,7 @@ from scipy.special import roots_jacobi
 
 from rpnn.arrays import Floats
 from rpnn.problems import Problem
-from rpnn.sweep.trial.solvers.equations import Equations
+from rpnn.sweep.trial.solvers.classical_form import ClassicalForm
 
 Tolerance = Floats | float
 
@@ -54,7 +54,7 @@ class _RadauRule:
 
 
 class _RadauStepper:
-    def __init__(self, equations: Equations, stages: int, rtol: float, atol: Tolerance) -> None:
+    def __init__(self, equations: ClassicalForm, stages: int, rtol: float, atol: Tolerance) -> None:
         self.equations, self.mass = equations, equations.mass_matrix()
         self.rule, self.rtol, self.atol = _RadauRule(stages), rtol, atol
 
@@ -123,7 +123,7 @@ def radau_iia(problem: Problem, stages: int, rtol: float, atol: Tolerance, max_s
     """The solution over the span, as a function from times to states (m, len(t))."""
     t0, t1 = problem.t_span
     y, edges, polynomials, attempts = np.array(problem.y0), [t0], [], 0
-    for piece in Equations.of(problem).pieces(problem.breakpoints):
+    for piece in ClassicalForm.of(problem).pieces(problem.breakpoints):
         stepper = _RadauStepper(replace(piece, y0=y), stages, rtol, atol)
         for interval in stepper.intervals(abs(t1 - t0) / _FEWEST_STEPS):
             if (attempts := attempts + 1) > max_steps:

@@ -7,7 +7,7 @@ from scipy.sparse.linalg import ArpackError, eigs
 from rpnn.arrays import Floats
 from rpnn.problems import Problem
 from rpnn.sweep.trial.solvers.attempt import Curve
-from rpnn.sweep.trial.solvers.equations import Equations, count_constraints
+from rpnn.sweep.trial.solvers.classical_form import ClassicalForm, count_constraints
 
 _SAMPLES, _SAMPLES_IF_LARGE, _LARGE = 200, 8, 100
 
@@ -18,7 +18,7 @@ def stiffness_ratio(problem: Problem, solution: Curve, times: Floats) -> float:
     The quotient of the extreme eigenvalues would be 1 for any scalar equation, and infinite
     wherever something is conserved. NaN if no eigenvalue could be computed.
     """
-    equations = Equations.of(problem)
+    equations = ClassicalForm.of(problem)
     samples = _SAMPLES if len(problem.y0) <= _LARGE else _SAMPLES_IF_LARGE
     times = times[np.unique(np.linspace(0, len(times) - 1, samples).astype(int))]
     # Each constraint has an infinite eigenvalue, which rounding may leave merely huge.
@@ -31,7 +31,7 @@ def stiffness_ratio(problem: Problem, solution: Curve, times: Floats) -> float:
     return max(float(fastest.max()), 0.0) if fastest.size else np.nan
 
 
-def _eigenvalues(equations: Equations, t: float, y: Floats) -> np.ndarray:
+def _eigenvalues(equations: ClassicalForm, t: float, y: Floats) -> np.ndarray:
     """Those of J x = λ M x, by increasing size; for a large system, only the largest."""
     try:
         if len(y) > _LARGE:

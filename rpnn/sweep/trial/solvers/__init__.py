@@ -11,10 +11,10 @@ import numpy as np
 
 from rpnn.problems import Problem
 from rpnn.solver.fast.options import FastOptions
-from rpnn.solver.paper.stepper import PaperOptions
+from rpnn.solver.paper.options import PaperOptions
 from rpnn.sweep.configuration import Configuration
 from rpnn.sweep.trial.solvers.attempt import Attempt
-from rpnn.sweep.trial.solvers.equations import Equations, join_curves
+from rpnn.sweep.trial.solvers.classical_form import ClassicalForm, join_curves
 from rpnn.sweep.trial.solvers.scipy_solvers import solve_implicit, solve_rk45
 from rpnn.sweep.trial.solvers.sundials import cvode, ida, solve_sundials
 
@@ -46,7 +46,7 @@ def _solve_rpnn(scheme: str, problem: Problem, **options: Any) -> Attempt:
 
 def _solve_classical(solve: Callable[..., Attempt], problem: Problem, **options: Any) -> Attempt:
     """Starts afresh wherever an input jumps, as RPNN does."""
-    pieces = Equations.of(problem).pieces(problem.breakpoints)
+    pieces = ClassicalForm.of(problem).pieces(problem.breakpoints)
     attempts = [solve(pieces[0], **options)]
     for piece in pieces[1:]:
         if attempts[-1].success:

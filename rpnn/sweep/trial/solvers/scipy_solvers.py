@@ -11,13 +11,13 @@ from scipy.interpolate import PPoly
 
 from rpnn.arrays import Floats
 from rpnn.sweep.trial.solvers.attempt import Attempt
-from rpnn.sweep.trial.solvers.equations import Equations, stopping_stalls
+from rpnn.sweep.trial.solvers.classical_form import ClassicalForm, stopping_stalls
 
 _RK45_STAGES = 6
 _RK45_DEGREE = 4
 
 
-def solve_implicit(method: str, equations: Equations, **options: Any) -> Attempt:
+def solve_implicit(method: str, equations: ClassicalForm, **options: Any) -> Attempt:
     ode = equations.explicit()
     fun = stopping_stalls(ode.fun) if method == "LSODA" else ode.fun
     options |= jacobian_arguments(method, ode)
@@ -28,7 +28,7 @@ def solve_implicit(method: str, equations: Equations, **options: Any) -> Attempt
     return _attempt(result.success, result.message, seconds, result.t, result.sol, work)
 
 
-def jacobian_arguments(method: str, ode: Equations) -> dict[str, Any]:
+def jacobian_arguments(method: str, ode: ClassicalForm) -> dict[str, Any]:
     """The keywords that give `method` the Jacobian in its best form. LSODA knows only bands."""
     if method != "LSODA" or ode.pattern is None:
         return {"jac": ode.jac}
@@ -46,7 +46,7 @@ def jacobian_arguments(method: str, ode: Equations) -> dict[str, Any]:
     return {"jac": banded_jac, "lband": lower, "uband": upper}
 
 
-def solve_rk45(equations: Equations, **options: Any) -> Attempt:
+def solve_rk45(equations: ClassicalForm, **options: Any) -> Attempt:
     """Keeps the steps in flat arrays: a stiff problem takes millions, too many for objects."""
     ode = equations.explicit()
     t0, t1 = ode.t_span

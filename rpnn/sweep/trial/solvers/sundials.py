@@ -16,7 +16,7 @@ from sksundae.ida import IDA
 
 from rpnn.arrays import Floats
 from rpnn.sweep.trial.solvers.attempt import Attempt
-from rpnn.sweep.trial.solvers.equations import Equations, stopping_stalls
+from rpnn.sweep.trial.solvers.classical_form import ClassicalForm, stopping_stalls
 
 # A solver and the initial values that it takes: (y0,) for CVODE, (y0, y0') for IDA.
 BdfFactory = Callable[..., tuple[Any, tuple[Floats, ...]]]
@@ -32,7 +32,7 @@ _CAUSES = {
 }
 
 
-def cvode(equations: Equations, **options: Any) -> tuple[CVODE, tuple[Floats]]:
+def cvode(equations: ClassicalForm, **options: Any) -> tuple[CVODE, tuple[Floats]]:
     ode = equations.explicit()
     fun, jac, pattern = stopping_stalls(ode.fun), ode.jac, ode.pattern
     stored = _stored_entries(pattern)
@@ -47,7 +47,7 @@ def cvode(equations: Equations, **options: Any) -> tuple[CVODE, tuple[Floats]]:
     return solver, (ode.y0,)
 
 
-def ida(equations: Equations, **options: Any) -> tuple[IDA, tuple[Floats, Floats]]:
+def ida(equations: ClassicalForm, **options: Any) -> tuple[IDA, tuple[Floats, Floats]]:
     fun, jac, pattern = stopping_stalls(equations.fun), equations.jac, equations.pattern
     stored, mass = _stored_entries(pattern), equations.mass_matrix()
     mass_entries = stored(mass)
@@ -62,7 +62,7 @@ def ida(equations: Equations, **options: Any) -> tuple[IDA, tuple[Floats, Floats
     return solver, equations.consistent_start()
 
 
-def solve_sundials(setup: BdfFactory, equations: Equations, **options: Any) -> Attempt:
+def solve_sundials(setup: BdfFactory, equations: ClassicalForm, **options: Any) -> Attempt:
     solver, initial = setup(equations, **options)
     with redirect_stdout(io.StringIO()):
         start = perf_counter()

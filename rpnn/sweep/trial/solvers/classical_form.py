@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -11,8 +10,10 @@ from scipy.sparse.linalg import splu
 
 from rpnn.arrays import Floats
 from rpnn.problems import Problem
-from rpnn.solver.stepper import MARGIN_ULPS
+from rpnn.problems.problem import system_of
+from rpnn.solver.breakpoints import Piece, pieces
 from rpnn.solver.system.constraints import null_spaces
+from rpnn.solver.system.system import System
 from rpnn.sweep.trial.solvers.attempt import Curve
 
 Function = Callable[[float, Floats], Any]
@@ -20,7 +21,7 @@ Function = Callable[[float, Floats], Any]
 # Below this size, or above this density, a dense factorisation is quicker.
 SPARSE_FROM_STATES = 80
 SPARSE_UP_TO_DENSITY = 0.2
-_NEWTON_ITERATIONS = 50
+_START_TOLERANCE = 1e-9  # Newton goes on to a thousandth of it, and then takes one more step
 # So many calls in a row, at times that differ by less than this share, are a stall.
 _STALL_CALLS, _STALL_SHARE = 20_000, 2e-14
 
@@ -30,29 +31,35 @@ class StallError(RuntimeError):
 
 
 @dataclass(frozen=True)
-class Equations:
+class ClassicalForm:
     """`pattern` is where M - h J can be non-zero. Without one, `jac` gives a dense matrix."""
 
-    t_span: tuple[float, float]
     y0: Floats
     fun: Function
     jac: Function
     mass: sparse.csc_array | None
     pattern: sparse.csc_array | None
+    system: System
+    piece: Piece
 
     @classmethod
-    def of(cls, problem: Problem) -> "Equations":
+    def of(cls, problem: Problem) -> "ClassicalForm":
         mass = None if problem.mass is None else sparse.csc_array(problem.mass)
         pattern = _pattern(problem, mass)
         jac = problem.jac if pattern is None else problem.sparse_jac
-        return cls(problem.t_span, np.array(problem.y0), problem.fun, jac, mass, pattern)
+        y0, (whole,) = np.array(problem.y0), pieces(problem.t_span, None)
+        return cls(y0, problem.fun, jac, mass, pattern, system_of(problem), whole)
+
+    @property
+    def t_span(self) -> tuple[float, float]:
+        return self.piece.start, self.piece.stop
 
     def mass_matrix(self) -> Any:
         """M, or the identity, stored as the Jacobian is."""
         mass = sparse.eye_array(len(self.y0), format="csc") if self.mass is None else self.mass
         return mass.toarray() if self.pattern is None else mass
 
-    def explicit(self) -> "Equations":
+    def explicit(self) -> "ClassicalForm":
         """The same equations as y' = g(t, y)."""
         mass, fun, jac = self.mass, self.fun, self.jac
         if mass is None:
@@ -76,34 +83,27 @@ class Equations:
         (t0, t1), y = self.t_span, self.y0
         if self.mass is None:
             return y, self.fun(t0, y)
-        left, free = null_spaces(sparse.csr_array(self.mass))
-        if free.shape[1] == 0:
+        if not self.system.constraints:
             return y, splu(self.mass).solve(self.fun(t0, y))
-        for _ in range(_NEWTON_ITERATIONS):
-            gradients = left.T @ sparse.csr_array(self.jac(t0, y))
-            change = free @ splu((gradients @ free).tocsc()).solve(left.T @ self.fun(t0, y))
-            y = y - change
-            if np.abs(change).max() <= 1e-12 * np.abs(y).max():
-                break
-        else:
-            raise ValueError("no initial values that satisfy the constraints were found")
+        atol = _START_TOLERANCE * (np.abs(y).max() or 1.0)
+        y = self.system.consistent(self.piece.first, y, _START_TOLERANCE, atol)
+        left = self.system.constraints.combinations
+        gradients = left.T @ sparse.csr_array(self.jac(t0, y))
         # M y' = f leaves part of y' open; the constraints' time derivative settles it.
         f, dt = self.fun(t0, y), 1e-8 * (t1 - t0)
         drift = left.T @ (self.fun(t0 + dt, y) - f) / dt
         return y, splu((self.mass + left @ gradients).tocsc()).solve(f - left @ drift)
 
-    def pieces(self, breakpoints: Sequence[float]) -> list["Equations"]:
+    def pieces(self, breakpoints: Sequence[float]) -> list["ClassicalForm"]:
         """One for each stretch between jumps of an input, to be started where the last ended."""
         if not breakpoints:
             return [self]
-        t0, t1 = self.t_span
-        ends = [t0, *sorted(breakpoints, reverse=t1 < t0), t1]
         return [
-            replace(self, t_span=span, fun=_inside(self.fun, span), jac=_inside(self.jac, span))
-            for span in pairwise(ends)
+            replace(self, piece=piece, fun=_inside(self.fun, piece), jac=_inside(self.jac, piece))
+            for piece in pieces(self.t_span, breakpoints)
         ]
 
-    def after(self, previous: Curve) -> "Equations":
+    def after(self, previous: Curve) -> "ClassicalForm":
         return replace(self, y0=previous(np.array(self.t_span[:1]))[:, 0].copy())
 
 
@@ -127,10 +127,10 @@ def stopping_stalls(fun: Function) -> Function:
     return watched
 
 
-def join_curves(pieces: Sequence[Equations], curves: Sequence[Curve]) -> Curve:
+def join_curves(forms: Sequence[ClassicalForm], curves: Sequence[Curve]) -> Curve:
     """One curve from those of consecutive pieces, for times in the order solved."""
-    direction = np.sign(pieces[0].t_span[1] - pieces[0].t_span[0])
-    starts = direction * np.array([piece.t_span[0] for piece in pieces[1 : len(curves)]])
+    direction = np.sign(forms[0].t_span[1] - forms[0].t_span[0])
+    starts = direction * np.array([form.t_span[0] for form in forms[1 : len(curves)]])
 
     def joined(t: Floats) -> Floats:
         parts = np.split(t, np.searchsorted(direction * t, starts))
@@ -149,7 +149,5 @@ def _pattern(problem: Problem, mass: sparse.csc_array | None) -> sparse.csc_arra
     return pattern if pattern.nnz <= SPARSE_UP_TO_DENSITY * size**2 else None
 
 
-def _inside(function: Function, span: tuple[float, float]) -> Function:
-    low, high = sorted(span)
-    margin = MARGIN_ULPS * float(np.spacing(max(abs(low), abs(high))))
-    return lambda t, y: function(min(max(t, low + margin), high - margin), y)
+def _inside(function: Function, piece: Piece) -> Function:
+    return lambda t, y: function(piece.inside(t), y)
