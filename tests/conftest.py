@@ -5,6 +5,7 @@ import itertools
 import json
 import os
 import shutil
+import signal
 import tempfile
 from pathlib import Path
 
@@ -55,3 +56,9 @@ def load(tmp_path_factory):
         return load_problem(path)
 
     return load
+
+
+@pytest.fixture(scope="session", autouse=True)
+def ctrl_c_works():
+    """A shell's background job starts with SIGINT ignored, and would pass that on to children."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)

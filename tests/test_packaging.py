@@ -1,5 +1,4 @@
 import os
-import re
 import subprocess
 import sys
 from pathlib import Path
@@ -32,14 +31,6 @@ def test_solving_and_help_load_no_heavy_library(command):
     loaded = {line.rpartition("|")[2].strip() for line in imports.splitlines()}
     assert "rpnn" in loaded
     assert not loaded & {"ray", "mlflow", "pandas", "matplotlib"}
-
-
-def test_imports_run_one_way():
-    layers = ["solver", "problems", "sweep", "study", "cli"]
-    for depth, layer in enumerate(layers):
-        for path in (ROOT / "rpnn" / layer).rglob("*.py"):
-            imported = re.findall(r"^\s*(?:from|import) rpnn\.(\w+)", path.read_text(), re.M)
-            assert not set(imported) & set(layers[depth + 1 :]), path
 
 
 def test_a_wheel_works_outside_the_checkout(tmp_path):

@@ -8,6 +8,8 @@ from scipy.linalg import expm
 import rpnn
 from jobs.testset import NAMES, TOLERANCES, end_error, published_problem, rpnn_end
 
+STATED_TOLERANCES = 6  # in the README
+
 
 @pytest.mark.parametrize("rtol", TOLERANCES)
 @pytest.mark.parametrize("name", NAMES)
@@ -17,7 +19,7 @@ def test_every_seed_ends_at_the_published_values(name, rtol):
     if name == "e5" and rtol == 1e-9:  # rounding leaves SciPy's Radau under three digits too
         assert np.abs(ends[:, 1:3] / problem.reference.y[1:3] - 1).max() < 1e-2
     else:
-        assert end_error(problem, rtol, ends).max() < 100
+        assert end_error(problem, rtol, ends).max() < STATED_TOLERANCES
 
 
 def tracking(rate, exact, slope):

@@ -7,8 +7,8 @@ import numpy as np
 from rpnn.arrays import Floats
 from rpnn.solver.breakpoints import Piece
 from rpnn.solver.fast.elimination import Elimination, diagonal_elimination
-from rpnn.solver.fast.kernel import march
 from rpnn.solver.fast.kernel.state import Run
+from rpnn.solver.fast.kernel.status import Status
 from rpnn.solver.fast.kernel.workspace import view
 from rpnn.solver.fast.models import KernelModel, PythonModel
 from rpnn.solver.fast.network import FastNetwork
@@ -23,14 +23,14 @@ LEAST_INTERVALS = 10
 WORK_IN_A_CALL = 2_000_000
 
 _NO_VALUES = np.empty(0)
-_OUTCOMES = {
-    march.REACHED: Outcome.REACHED,
-    march.OUT_OF_ATTEMPTS: Outcome.TOO_MANY_STEPS,
-    march.NOT_FINITE: Outcome.NOT_FINITE,
-    march.SINGULAR: Outcome.SINGULAR,
-    march.DIVERGED: Outcome.STEP_UNDERFLOW,
-    march.CROSSED: Outcome.STEP_UNDERFLOW,
-    march.INACCURATE: Outcome.STEP_UNDERFLOW,
+_OUTCOMES: dict[int, Outcome] = {
+    Status.REACHED: Outcome.REACHED,
+    Status.OUT_OF_ATTEMPTS: Outcome.TOO_MANY_STEPS,
+    Status.NOT_FINITE: Outcome.NOT_FINITE,
+    Status.SINGULAR: Outcome.SINGULAR,
+    Status.DIVERGED: Outcome.STEP_UNDERFLOW,
+    Status.CROSSED: Outcome.STEP_UNDERFLOW,
+    Status.INACCURATE: Outcome.STEP_UNDERFLOW,
 }
 
 
@@ -65,11 +65,11 @@ class FastStepper:
         while True:
             room = min(last, len(self._edges) - 1) - run.recorded
             allowed = min(room, 1 + WORK_IN_A_CALL // self._elimination.entries)
-            verdict = kernel(self._address, self._edges, self._history, t_stop, allowed)
-            if verdict == march.NEEDS_PIVOTS:
+            status = kernel(self._address, self._edges, self._history, t_stop, allowed)
+            if status == Status.NEEDS_PIVOTS:
                 self._replan()
-            elif verdict != march.PAUSED:
-                return _OUTCOMES[verdict]
+            elif status != Status.PAUSED:
+                return _OUTCOMES[status]
             elif run.recorded == last:
                 return Outcome.PAUSED
             elif allowed == room:

@@ -7,8 +7,8 @@ import numpy as np
 
 from rpnn.arrays import Floats
 from rpnn.solver.fast.basis import Basis, draw_basis
-from rpnn.solver.fast.kernel.control import END_WEIGHT
 from rpnn.solver.fast.kernel.entry import kernels
+from rpnn.solver.fast.kernel.error import END_WEIGHT
 from rpnn.solver.fast.kernel.state import Tables
 from rpnn.solver.fast.options import FastOptions
 from rpnn.solver.numba_ext.memory import address_of

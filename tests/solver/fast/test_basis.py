@@ -5,6 +5,7 @@ import pytest
 import rpnn
 from rpnn.solver.fast.basis import draw_basis, largest_shape
 from rpnn.solver.fast.options import FastOptions
+from rpnn.solver.fast.tables import tables_for
 
 # The floors that docs/fast-scheme.md states, by the tightest rtol that each basis serves.
 STATED_FLOORS = {1e-5: 1e-9, 1e-9: 1e-12, 1e-13: 1e-14}
@@ -75,9 +76,12 @@ def test_the_reported_condition_is_that_of_the_derivative_matrix():
     assert basis.summary["condition"] == pytest.approx(np.linalg.cond(derivatives), rel=1e-6)
 
 
-def test_the_seed_determines_the_bits():
-    problem = rpnn.load_problem("van_der_pol", {"mu": 100})
-    first, other, again = (problem.solve(seed=seed) for seed in (3, 4, 3))
+def test_the_seed_and_nothing_else_determines_the_bits():
+    def solve(seed):
+        tables_for.cache_clear()  # or the cache would give a seed its basis again, however drawn
+        return rpnn.load_problem("van_der_pol", {"mu": 100}).solve(seed=seed)
+
+    first, other, again = map(solve, (3, 4, 3))
     assert np.array_equal(first.y, again.y)
     assert first.basis_summary() == again.basis_summary() != other.basis_summary()
     assert not np.array_equal(first.y[:, -1], other.y[:, -1])

@@ -1,83 +1,27 @@
-"""The error of an interval, and the length of the next."""
+"""Step control: the length of the next attempt."""
 
-from rpnn.solver.fast.kernel import lu
-from rpnn.solver.fast.kernel.equations import evaluate_rates, mass_times
+import math
+
+from rpnn.arrays import EPSILON
 from rpnn.solver.fast.kernel.state import Run
-from rpnn.solver.fast.kernel.weights import TINY, error_weight
+from rpnn.solver.fast.kernel.status import Status
+from rpnn.solver.fast.kernel.weights import TINY
 from rpnn.solver.numba_ext.jit import inlined
-from rpnn.solver.numba_ext.lanes import filled, halves, lane, larger, largest, transform
 
-SAFETY = 0.85
-MAX_GROWTH = 10.0
-FIRST_CHANGE = 0.1
-FAR = 0.5  # of a component's own size
-END_WEIGHT = 2.0  # what Newton leaves at τ = 1 must not fail the next interval at τ = 0
+# After a success, the step changes by a safe share of the ideal factor, within these limits.
+SAFETY, MIN_GROWTH, MAX_GROWTH = 0.85, 0.2, 10.0
+NEGLIGIBLE_ERROR = 1e-30  # keeps the ideal factor finite
+LARGEST_TREND = 3.0  # an ideal factor above this comes from an error too small to show a trend
+NOT_WORTH_FACTORISING = 1.2  # a smaller gain in the step does not pay for new factors
 
+# After a rejection.
+SAFETY_AFTER_ERROR, MIN_SHRINKAGE = 0.8, 0.1
+SHRINKAGE_WITHOUT_ESTIMATE = 0.4
+SHRINKAGE_OF_FIRST_GUESS = 0.2
 
-@inlined
-def measure_defects(run: Run, step: float) -> bool:
-    """Put the defects Δ f - M dΨ/dτ in `residual`, each in the lane of one shift.
-
-    The defect vanishes at the points, so it is measured at the probe and at τ = 0. That at τ = 1
-    confirms that Newton has converged.
-
-    Returns whether to doubt the Jacobian. One that is much too large, because it is from far
-    away or from before a fast process stopped, makes corrections and filtered errors look small.
-    So it is doubted if Newton moved far, or if the defect at τ = 1 passes only by filtering.
-    """
-    tables, model, y, increments = run.tables, run.model, run.y, run.increments
-    for i in range(model.size):
-        increments[i] = transform(tables.to_probe, increments[i])
-        run.stages[i] = y[i] + increments[i]
-        run.scratch[i] = transform(tables.check_slopes, increments[i])
-    evaluate_rates(run, run.width - 2, run.width, 0)
-    placing = tables.check_weights
-    doubtful = run.distance * run.rtol > FAR
-    for i in range(model.size):
-        at_end, at_probe = lane(run.rates[i], -2), lane(run.rates[i], -1)
-        rates = run.f[i] * placing[0] + at_end * placing[1] + at_probe * placing[2]
-        defects = step * rates - mass_times(model, run.scratch, i)
-        run.residual[i] = halves(defects)
-        left = abs(lane(defects, run.width // 2 - 3)) / END_WEIGHT
-        doubtful |= left * run.weights[i] > 1.0
-    return doubtful
-
-
-@inlined
-def filtered_error(run: Run) -> float:
-    """The largest error between the points, in units of the tolerance.
-
-    Filtering a defect through (λM - ΔJ)⁻¹ gives the error that it causes, in stiff and mild
-    components alike.
-    """
-    lu.solve(run)
-    error = filled(run.correction[0][0], 0.0)
-    for i in range(run.model.size):
-        magnitude = max(abs(run.y[i]), abs(lane(run.stages[i], -2)))
-        weight = error_weight(run, i, magnitude)
-        real, imaginary = run.correction[i]
-        error = larger(error, larger(real, imaginary) * weight)
-    return largest(error)
-
-
-@inlined
-def _ideal_growth(run: Run) -> float:
-    return max(run.error, 1e-30) ** (-1.0 / (run.tables.points + 1))
-
-
-@inlined
-def growth_after_success(run: Run, step: float) -> float:
-    """Gustafsson's predictive rule (Hairer and Wanner, Solving ODEs II, Section IV.8)."""
-    growth = ideal = _ideal_growth(run)
-    if run.previous_step != 0.0:
-        growth *= min(1.0, step / run.previous_step * ideal / run.previous_growth)
-    run.previous_growth = min(ideal, 3.0)  # a negligible error says nothing of the trend
-    return max(0.2, min(SAFETY * growth, 1.0 if run.failures else MAX_GROWTH))
-
-
-@inlined
-def shrinkage_after_error(run: Run) -> float:
-    return max(0.1, 0.8 * _ideal_growth(run))
+FIRST_CHANGE = 0.1  # the share of itself by which the first step should move the solution
+FIRST_SHARE_OF_MAX_STEP = 0.1
+STRETCH = 1.1  # a step grows by up to this factor if it then reaches the stop
 
 
 @inlined
@@ -86,4 +30,66 @@ def first_step(run: Run) -> float:
     speed = TINY
     for i in range(run.model.size):
         speed = max(speed, abs(run.f[i]) / (run.atol[i] / run.rtol + abs(run.y[i]) + TINY))
-    return min(FIRST_CHANGE / speed, 0.1 * run.max_step)
+    return min(FIRST_CHANGE / speed, FIRST_SHARE_OF_MAX_STEP * run.max_step)
+
+
+@inlined
+def shortest_step(run: Run) -> float:
+    return max(2 * EPSILON * abs(run.t), TINY)
+
+
+@inlined
+def next_edge(run: Run, t_stop: float) -> float:
+    """Where the next attempt ends. It leaves no sliver before the stop."""
+    remaining, shortest = abs(t_stop - run.t), shortest_step(run)
+    step = max(min(run.step, run.max_step), shortest)
+    if remaining <= max(min(STRETCH * step, run.max_step), shortest):
+        return t_stop
+    return run.t + math.copysign(min(step, remaining / 2), t_stop - run.t)
+
+
+@inlined
+def is_first_guess(run: Run) -> bool:
+    """Whether no interval has been accepted since the last fresh start."""
+    return run.previous_step == 0.0
+
+
+@inlined
+def plan_after_success(run: Run, step: float) -> None:
+    growth = _growth_after_success(run, step)
+    keeps_jacobian = run.rate < run.model.reuse_rate
+    run.jacobian_age = run.jacobian_age + 1 if keeps_jacobian else -1
+    keeps_factors = keeps_jacobian and 1.0 <= growth <= NOT_WORTH_FACTORISING
+    run.step = abs(step) * (1.0 if keeps_factors else growth)
+
+
+@inlined
+def plan_after_rejection(run: Run, step: float, status: Status) -> None:
+    if status == Status.INACCURATE:
+        shrinkage = max(MIN_SHRINKAGE, SAFETY_AFTER_ERROR * _ideal_growth(run))
+    elif status == Status.DIVERGED and run.jacobian_age > 0:
+        shrinkage = 1.0  # blame the old Jacobian first
+    else:
+        shrinkage = SHRINKAGE_WITHOUT_ESTIMATE
+        run.divergences += status == Status.DIVERGED
+    if is_first_guess(run):
+        shrinkage = min(shrinkage, SHRINKAGE_OF_FIRST_GUESS)
+    jacobian_is_cheap = run.model.reuse_rate == 0.0
+    if status != Status.INACCURATE or jacobian_is_cheap or run.failures > 0:
+        run.jacobian_age = -1
+    run.step = abs(step) * shrinkage
+
+
+@inlined
+def _ideal_growth(run: Run) -> float:
+    return max(run.error, NEGLIGIBLE_ERROR) ** (-1.0 / (run.tables.points + 1))
+
+
+@inlined
+def _growth_after_success(run: Run, step: float) -> float:
+    """Gustafsson's predictive rule (Hairer and Wanner, Solving ODEs II, Section IV.8)."""
+    growth = ideal = _ideal_growth(run)
+    if not is_first_guess(run):
+        growth *= min(1.0, step / run.previous_step * ideal / run.previous_growth)
+    run.previous_growth = min(ideal, LARGEST_TREND)
+    return max(MIN_GROWTH, min(SAFETY * growth, 1.0 if run.failures else MAX_GROWTH))

@@ -40,11 +40,11 @@ def kernels(width: int) -> Kernels:
         run = run_at(address, width)
         run.edges, run.history = edges.ctypes.data, history.ctypes.data
         run.edges[run.recorded] = run.t
-        verdict = march(run, t_stop, intervals)
+        status = march(run, t_stop, intervals)
         row = run.recorded * run.model.size
         for i in range(run.model.size):
             run.history[row + i] = with_lane(filled(run.times[0], 0.0), -1, run.y[i])
-        return verdict
+        return status.value
 
     def evaluate(
         address: int, edges: Floats, history: Floats, times: Floats, derivative: bool, out: Floats

@@ -8,14 +8,13 @@ import math
 
 from rpnn.arrays import EPSILON
 from rpnn.solver.fast.kernel import lu
+from rpnn.solver.fast.kernel.control import is_first_guess
 from rpnn.solver.fast.kernel.equations import evaluate_rates, mass_times
 from rpnn.solver.fast.kernel.state import Run
+from rpnn.solver.fast.kernel.status import Status
 from rpnn.solver.fast.kernel.weights import newton_weight, release_noisy_components
 from rpnn.solver.numba_ext.jit import inlined
 from rpnn.solver.numba_ext.lanes import filled, halves, joined, lane, larger, largest, transform
-
-CONVERGED, DIVERGED, NOT_FINITE = 0, 1, 2
-
 
 # The error that Newton leaves, in units of the tolerance. It adds up from step to step, unlike the
 # error between the points, so it is worth making small wherever iterations gain quickly.
@@ -23,56 +22,81 @@ GOAL, ACCEPTABLE = 1e-4, 1e-2
 QUICK_RATE, SLOWEST_RATE = 0.5, 0.9
 RATE_MEMORY = 0.1  # the contraction rate is believed to fall at most this fast
 ITERATIONS_TO_PASS, MAX_ITERATIONS = 10, 15
-PERSISTENT = 8  # failures in a row, past what a long step explains; the first may be far longer
+RELAPSE = 10.0  # an iteration that has passed still counts while corrections stay within this
+
+# Multiples of the rounding in y.
+EXACT = 4.0  # a correction this small needs no second look
+REACHABLE = 10.0  # no goal is set below this
+AMPLIFIED = 1e3  # the most that the linear solves are taken to amplify it
+LARGEST_NOISE = 0.3  # in units of the tolerance
+STEADY = 1e-3  # a contraction rate this close to 1 is no accident
+
+# Failures in a row, past what a long step explains. The first step may be far too long.
+PERSISTENT, PERSISTENT_AT_FIRST = 8, 40
 
 
 @inlined
-def converge(run: Run, step: float) -> int:
+def converge(run: Run, step: float) -> Status:
     """Iterate from the predicted stages, whose rates have been evaluated."""
     rounding = EPSILON / run.rtol  # of y, in units of the tolerance
-    goal, acceptable = max(GOAL, 10 * rounding), max(ACCEPTABLE, 10 * rounding)
+    goal, acceptable = max(GOAL, REACHABLE * rounding), max(ACCEPTABLE, REACHABLE * rounding)
     previous, assumed_rate, passed = math.inf, 1.0, False
     run.rate = run.distance = 0.0
     for iteration in range(MAX_ITERATIONS):
-        if iteration > 0:
-            evaluate_rates(run, run.width - 1 - run.tables.points, run.width - 1, 0)
-        _form_residual(run, step)
-        lu.solve(run)
-        change = _apply_correction(run, iteration == 0)
+        change = _iterate(run, step, iteration)
         if not math.isfinite(change):
-            return NOT_FINITE
-        run.distance += change
-        if change <= 4 * rounding:
-            return CONVERGED
+            return Status.NOT_FINITE
+        if change <= EXACT * rounding:
+            return Status.OK
         # A small correction proves nothing until it is seen to shrink: the Jacobian may be poor.
         # Nor does one sharp drop, which may leave a slower component behind.
         if iteration > 0:
             rate = run.rate = change / previous
             assumed_rate = max(rate, RATE_MEMORY * assumed_rate)
-            left = assumed_rate * change / (1.0 - assumed_rate) if rate < SLOWEST_RATE else math.inf
-            passed = left <= acceptable or (passed and change <= 10 * acceptable)
-            if (passed and (left <= goal or rate > QUICK_RATE)) or _is_noise(
-                change, rate, rounding
-            ):
-                return CONVERGED
-            if change > acceptable and _hopeless(change, rate, acceptable, iteration):
+            left = _error_left(change, assumed_rate) if rate < SLOWEST_RATE else math.inf
+            passed = left <= acceptable or (passed and change <= RELAPSE * acceptable)
+            worth_going_on = left > goal and rate <= QUICK_RATE
+            if (passed and not worth_going_on) or _is_noise(change, rate, rounding):
+                return Status.OK
+            if _is_hopeless(change, rate, acceptable, iteration):
                 break
         previous = change
     if passed:
-        return CONVERGED
-    if run.failures >= (PERSISTENT if run.previous_step != 0.0 else 5 * PERSISTENT):
+        return Status.OK
+    if run.failures >= (PERSISTENT_AT_FIRST if is_first_guess(run) else PERSISTENT):
         release_noisy_components(run, acceptable)
-    return DIVERGED
+    return Status.DIVERGED
+
+
+@inlined
+def _iterate(run: Run, step: float, iteration: int) -> float:
+    """Make one correction, and return its size in units of the tolerance."""
+    if iteration > 0:
+        evaluate_rates(run, run.width - 1 - run.tables.points, run.width - 1, 0)
+    _form_residual(run, step)
+    lu.solve(run)
+    change = _apply_correction(run, iteration == 0)
+    run.distance += change
+    return change
+
+
+@inlined
+def _error_left(change: float, rate: float) -> float:
+    """The sum of all later corrections, if they shrink at this rate."""
+    return rate * change / (1.0 - rate)
 
 
 @inlined
 def _is_noise(change: float, rate: float, rounding: float) -> bool:
     """Amplified rounding is erratic, whereas corrections from a poor Jacobian creep steadily."""
-    return change <= min(0.3, 1e3 * rounding) and abs(rate - 1.0) > 1e-3
+    return change <= min(LARGEST_NOISE, AMPLIFIED * rounding) and abs(rate - 1.0) > STEADY
 
 
 @inlined
-def _hopeless(change: float, rate: float, acceptable: float, iteration: int) -> bool:
+def _is_hopeless(change: float, rate: float, acceptable: float, iteration: int) -> bool:
+    """Whether, at this rate, the iteration will not pass in time."""
+    if change <= acceptable:
+        return False
     for _ in range(iteration, ITERATIONS_TO_PASS):
         change *= rate
     return change > acceptable * (1.0 - rate)
