@@ -17,6 +17,7 @@ from rpnn.problems.expressions.parser import canonical_name
 from rpnn.problems.loading import find_definition, restore_definition
 from rpnn.problems.python.definition import UNNAMED, PythonDefinition
 from rpnn.reading.text import did_you_mean, shorten
+from rpnn.solver.breakpoints import checked_breakpoints
 from rpnn.solver.settings import Settings
 
 if TYPE_CHECKING:
@@ -108,21 +109,22 @@ class Problem:
         max_steps: int | None = None,
         breakpoints: Any = None,
         dense_output: bool = True,
+        verify: bool = False,
         neurons: int | None = None,
         points: int | None = None,
         shape_scale: float | None = None,
         **options: Any,
     ) -> "Solution":
-        """Solve the problem. The keywords are those of `rpnn.solve`."""
+        """Solve it with the keywords of `rpnn.solve`. Any `breakpoints` join its own."""
         ivp, system, t_span = _solver(), self._system, self._conditions.t_span
         settings = Settings(
             system.states, t_span, rtol, atol, seed, first_step, max_step, max_steps
         )
         options = ivp.with_layer_options(options, neurons, points, shape_scale)
-        if breakpoints is None:
-            breakpoints = self._conditions.breakpoints or None
+        if own := self._conditions.breakpoints:
+            breakpoints = own if breakpoints is None else [*own, *checked_breakpoints(breakpoints)]
         return ivp.solve_system(
-            system, t_span, settings, scheme, options, t_eval, events, breakpoints
+            system, t_span, settings, scheme, options, t_eval, events, breakpoints, verify
         )
 
     @cached_property

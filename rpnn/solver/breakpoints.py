@@ -25,10 +25,13 @@ class Piece(NamedTuple):
         return sorted((self.first, t, self.last))[1]
 
 
+def checked_breakpoints(given: Any) -> list[float]:
+    return finite_vector("breakpoints", np.atleast_1d(given)).tolist()
+
+
 def pieces(t_span: tuple[float, float], breakpoints: Any) -> list[Piece]:
     """In the order of solving. Breakpoints outside the span are ignored."""
-    given = () if breakpoints is None else np.atleast_1d(breakpoints)
-    jumps = set(finite_vector("breakpoints", given).tolist())
+    jumps = set(() if breakpoints is None else checked_breakpoints(breakpoints))
     start, end = t_span
     inner = sorted((t for t in jumps if min(t_span) < t < max(t_span)), reverse=end < start)
 

@@ -4,8 +4,9 @@ import math
 import numbers
 import sys
 import warnings
+from contextlib import suppress
 from importlib import resources
-from typing import Any
+from typing import Any, SupportsFloat
 
 import numpy as np
 
@@ -54,10 +55,12 @@ def numbers_array(name: str, value: Any, *, complex_allowed: bool = False) -> Fl
     """A new array of doubles, or of complex doubles if it is complex and may be."""
     try:
         array = np.asarray(value)
-        if array.dtype == object and all(isinstance(x, numbers.Real) for x in array.flat):
-            array = array.astype(float)
     except ValueError:
         raise ValueError(f"{name} must be an array of numbers, with rows of one length") from None
+    if array.dtype == object and all(isinstance(x, SupportsFloat) for x in array.flat):
+        with suppress(TypeError, ValueError):  # such as a SymPy expression with a free symbol
+            array = array.astype(complex)
+            array = array if array.imag.any() else array.real
     if array.dtype.kind == "c" and complex_allowed:
         return array.astype(complex, order="C")
     if array.dtype.kind not in "biuf":

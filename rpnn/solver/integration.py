@@ -1,26 +1,36 @@
 """One solve in progress, however it was asked for."""
 
-import math
+import copy
 from typing import Any
 
 import numpy as np
 
+from rpnn.arrays import Floats
+from rpnn.solver import obstacles
 from rpnn.solver.breakpoints import Piece, pieces
 from rpnn.solver.schemes import start_stepper
 from rpnn.solver.settings import Settings
-from rpnn.solver.stepper import Outcome
+from rpnn.solver.stepper import Outcome, Position
 from rpnn.solver.system.constraints import InconsistentValues
 from rpnn.solver.system.system import System
 
-REACH_ULPS = 32  # past the kernel's shortest step
 _CORRECTIONS_NAMED = 5
+_WAYS_PAST = {
+    Outcome.STEP_UNDERFLOW: (obstacles.past_jump_in_time, obstacles.past_jump_in_state),
+    Outcome.CHATTER: (obstacles.past_jump_in_state, obstacles.past_extinction),
+    Outcome.NOT_FINITE: (obstacles.past_extinction,),
+}
+_MOST_IDLE_RESTARTS = 4  # in a row, with no time between them for a state to move by its tolerance
 
 
 class Integration:
-    """Takes a scheme's stepper through the pieces of the span, and across jumps that stop it.
+    """Takes a scheme's stepper through the pieces of the span, and past obstacles that stop it.
 
-    `y0` holds the initial values, made consistent with any algebraic equations.
+    `y0` holds the initial values, made consistent with any algebraic equations. With a `start`, the
+    solve begins there, partway through the span.
     """
+
+    _idle_restarts = 0
 
     def __init__(
         self,
@@ -30,19 +40,29 @@ class Integration:
         scheme: str,
         options: dict[str, Any],
         breakpoints: Any,
+        start: Position | None = None,
     ) -> None:
-        self._system, self._settings = system, settings
-        self._piece, self._later = Piece(*t_span, *t_span), []
-        if breakpoints is not None:
-            *self._later, self._piece = pieces(t_span, breakpoints)[::-1]
-        self.y0 = system.consistent(self._piece.first, system.y0, settings.rtol, settings.atol)
+        self.system, self.settings, self.t_span = system, settings, t_span
+        t, y = (t_span[0], system.y0) if start is None else start[:2]
+        is_whole = breakpoints is None and start is None
+        if is_whole:
+            self._later, self._piece = [], Piece(*t_span, *t_span)
+        else:
+            *self._later, self._piece = pieces((t, t_span[1]), breakpoints)[::-1]
+        self.y0 = system.consistent(self._piece.first, y, settings.rtol, settings.atol)
         self.stepper = start_stepper(scheme, system, t_span, self.y0, settings, options)
-        if breakpoints is not None:
+        if not is_whole:
             self.stepper.begin_piece(self._piece, self.y0)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Integration":
+        """The copy shares the user's functions, as that of a SciPy solver does."""
+        twin = copy.copy(self)
+        twin.stepper, twin._later = copy.deepcopy(self.stepper, memo), self._later.copy()
+        return twin
 
     def corrections(self) -> str:
         """Names the initial values that had to move by more than the tolerance, if any did."""
-        given, y0, settings = self._system.y0, self.y0, self._settings
+        given, y0, settings = self.system.y0, self.y0, self.settings
         if y0 is given:
             return ""
         moved = np.flatnonzero(np.abs(y0 - given) > settings.atol + settings.rtol * np.abs(y0))
@@ -52,40 +72,48 @@ class Integration:
 
     def advance(self, intervals: int) -> Outcome:
         """Pauses after so many intervals, or sooner at a breakpoint."""
-        at_breakpoint = self._later and self.stepper.position().t == self._piece.stop
-        if at_breakpoint and not self._begin(self._later.pop()):
-            return Outcome.INCONSISTENT
-        outcome = self.stepper.advance(self._piece.stop, intervals)
-        while outcome is Outcome.STEP_UNDERFLOW and (rest := self._rest_after_jump()):
-            if not self._begin(rest):
-                return Outcome.INCONSISTENT
-            outcome = self.stepper.advance(rest.stop, intervals)
+        if self._later and (position := self.stepper.position()).t == self._piece.stop:
+            outcome = self._restart(self._later.pop(), position.y, intervals)
+        else:
+            outcome = self.stepper.advance(self._piece.stop, intervals)
+        while outcome in _WAYS_PAST and (restart := self._way_past(outcome)):
+            if self._is_getting_nowhere(restart[1]):
+                return Outcome.CHATTER
+            outcome = self._restart(*restart, intervals)
         return Outcome.PAUSED if outcome is Outcome.REACHED and self._later else outcome
 
-    def _begin(self, piece: Piece) -> bool:
-        y, settings = self.stepper.position().y, self._settings
+    def just_beyond(self) -> Floats:
+        """After a failure: the last values, each moved on by its tolerance."""
+        t, y, _ = self.stepper.position()
+        directions = np.sign(obstacles.velocity_at(self.system, self._piece, t, y))
+        return y + np.nan_to_num(directions) * obstacles.tolerance_at(y, self.settings)
+
+    def raise_any_refusal(self) -> None:
+        """After a failure: if f raised however short the step, that is for the user to see."""
+        if self.stepper.refusal is not None:
+            raise self.stepper.refusal
+
+    def _restart(self, piece: Piece, y: Floats, intervals: int) -> Outcome:
         try:
-            y = self._system.consistent(piece.first, y, settings.rtol, settings.atol)
+            y = self.system.consistent(piece.first, y, self.settings.rtol, self.settings.atol)
         except InconsistentValues:
-            return False
+            return Outcome.INCONSISTENT
         self.stepper.begin_piece(piece, y)
         self._piece = piece
-        return True
+        return self.stepper.advance(piece.stop, intervals)
 
-    def _rest_after_jump(self) -> Piece | None:
-        """If f jumps in t just ahead. Crossing it so errs only in its time, by rounding."""
+    def _way_past(self, outcome: Outcome) -> obstacles.Restart:
         (t, y, _), piece = self.stepper.position(), self._piece
         if t == piece.start and piece.first != t:
             return None  # a fresh start has not helped
-        reach = math.copysign(REACH_ULPS * math.ulp(t), piece.stop - t)
-        if abs(piece.stop - t) > 2 * abs(reach):
-            times, rest = (t, t + reach, t + 2 * reach), piece._replace(start=t, first=t + reach)
-        else:  # a jump at the very end has no effect
-            times = piece.last, t - reach, t - 2 * reach
-            rest = Piece(t, piece.stop, t - reach, t - reach)
-        if abs(times[-1] - piece.stop) > abs(piece.start - piece.stop):
-            return None
-        across, near, far = (self._system.equations.fun(time, y) for time in times)
-        with np.errstate(all="ignore"):  # beside a pole, f is not flat
-            is_jump = np.abs(far - near).max() < 1e-8 * np.abs(near - across).max() < np.inf
-        return rest if is_jump else None
+        found = (way(self.system, piece, t, y, self.settings) for way in _WAYS_PAST[outcome])
+        return next(filter(None, found), None)
+
+    def _is_getting_nowhere(self, y_after: Floats) -> bool:
+        """As when each side of a switch sends the state back to the other."""
+        (t, y, _), piece = self.stepper.position(), self._piece
+        velocity = obstacles.velocity_at(self.system, piece, t, y)
+        motion = np.abs(velocity * (t - piece.start) / obstacles.tolerance_at(y, self.settings))
+        is_idle = motion.max() < 1 and not np.array_equal(y, y_after)
+        self._idle_restarts = self._idle_restarts + 1 if is_idle else 0
+        return self._idle_restarts > _MOST_IDLE_RESTARTS

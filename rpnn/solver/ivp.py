@@ -1,8 +1,11 @@
 """The front door: from a user's arguments to a `Solution`."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from rpnn.arrays import Floats
 from rpnn.solver import checks
@@ -11,9 +14,10 @@ from rpnn.solver.fast.kernel.entry import kernels, order_check
 from rpnn.solver.integration import Integration
 from rpnn.solver.numba_ext.calls import native_caller
 from rpnn.solver.settings import Settings
-from rpnn.solver.solution import Solution
+from rpnn.solver.solution import Solution, with_rounding
 from rpnn.solver.stepper import Outcome
 from rpnn.solver.system.system import System
+from rpnn.solver.verification import verified
 
 if TYPE_CHECKING:
     from rpnn.solver.events.log import EventLog
@@ -42,6 +46,7 @@ def solve(
     max_steps: int | None = None,
     breakpoints: Any = None,
     dense_output: bool = True,
+    verify: bool = False,
     neurons: int | None = None,
     points: int | None = None,
     shape_scale: float | None = None,
@@ -62,6 +67,8 @@ def solve(
         t_eval, events, first_step, max_step: As in `solve_ivp`.
         dense_output: Accepted for SciPy's sake; the solution is always continuous.
         max_steps: The most attempts at an interval.
+        verify: Confirm the whole solution by a tighter solve, and tighten until its error is within
+            the tolerance. The result has `error_estimate`, or fails with the cause "unverified".
         breakpoints: Times at which `fun` jumps.
         neurons, points, shape_scale: The network's width, the collocation points in an
             interval, and a factor on the Gaussians' shapes. The defaults are the scheme's own.
@@ -73,7 +80,9 @@ def solve(
     )
     settings = Settings(system.states, t_span, rtol, atol, seed, first_step, max_step, max_steps)
     options = with_layer_options(options, neurons, points, shape_scale)
-    return solve_system(system, t_span, settings, scheme, options, t_eval, events, breakpoints)
+    return solve_system(
+        system, t_span, settings, scheme, options, t_eval, events, breakpoints, verify
+    )
 
 
 def warm_up() -> None:
@@ -100,17 +109,42 @@ def solve_system(
     t_eval: Any,
     events: Any,
     breakpoints: Any,
+    verify: bool,
 ) -> Solution:
     times = None if t_eval is None else _output_times(t_eval, t_span)
+    if verify is False:
+        return _solve_once(system, t_span, scheme, options, times, events, breakpoints, settings)
+    if not isinstance(verify, bool | np.bool_):
+        raise TypeError(f"verify must be True or False, not {verify!r}")
+    if isinstance(events, Iterator):  # every solve needs them
+        events = list(events)
+    solve = partial(_solve_once, system, t_span, scheme, options, times, events, breakpoints)
+    return verified(solve, settings, times) if verify else solve(settings)
+
+
+def _solve_once(
+    system: System,
+    t_span: tuple[float, float],
+    scheme: str,
+    options: dict[str, Any],
+    times: Floats | None,
+    events: Any,
+    breakpoints: Any,
+    settings: Settings,
+) -> Solution:
     log = None if events is None else _event_log(events, system, settings)
-    if math.isinf(t_span[1]) and not (log and log.has_terminal):
+    may_end_early = log is not None and log.has_terminal
+    if math.isinf(t_span[1]) and not may_end_early:
         raise ValueError("t_span must be finite, unless there is a terminal event")
     integration = Integration(system, t_span, settings, scheme, options, breakpoints)
     if changes := integration.corrections():
         checks.notify(
             f"the initial values are inconsistent with the algebraic equations; corrected {changes}"
         )
-    outcome, t_event = _march(integration, log)
+    if settings.forces_too_many_steps(abs(t_span[1] - t_span[0])) and not may_end_early:
+        outcome, t_event = Outcome.MAX_STEP_TOO_SMALL, None
+    else:
+        outcome, t_event = _march(integration, log)
     solution = Solution(integration.stepper, outcome, times, system.is_complex, t_event)
     if log:
         solution.t_events, solution.y_events = log.times, log.states
@@ -119,7 +153,10 @@ def solve_system(
 
 def _output_times(t_eval: Any, t_span: tuple[float, float]) -> Floats:
     times = t_eval.copy() if checks.is_doubles(t_eval) else checks.numbers_array("t_eval", t_eval)
-    if times.ndim != 1 or not order_check()(times, *t_span):
+    is_ordered = order_check()
+    if times.ndim != 1 or not (
+        is_ordered(times, *t_span) or is_ordered(times, *with_rounding(t_span))
+    ):
         checks.finite_vector("t_eval", times)
         raise ValueError(f"t_eval must lie within t_span = {t_span}, in the same order")
     return times
@@ -142,4 +179,8 @@ def _march(integration: Integration, log: "EventLog | None") -> tuple[Outcome, f
             if t_event is not None:
                 return outcome, t_event
             scanned += 1
+    if outcome is not Outcome.REACHED:
+        if log and log.ends_at_edge(stepper.position(), integration.just_beyond()):
+            return outcome, stepper.position().t
+        integration.raise_any_refusal()
     return outcome, None

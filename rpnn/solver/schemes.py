@@ -77,6 +77,8 @@ def _fast_tables(settings: Settings, given: dict[str, Any]) -> BasisTables:
 class Unstarted:
     """Stands in for the stepper and network of a solve that has no basis to start with."""
 
+    refusal = None
+
     def __init__(self, t0: float, y0: Floats, reason: str) -> None:
         self.edges, self.states, self.reason = np.array([t0]), y0[:, None], reason
 

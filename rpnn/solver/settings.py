@@ -1,5 +1,6 @@
 """Tolerances and step limits, which both schemes take."""
 
+import copy
 import math
 from typing import Any
 
@@ -17,12 +18,14 @@ from rpnn.solver.checks import (
 SMALLEST_RTOL = 100 * EPSILON
 LARGEST_RTOL = 0.1  # beyond it, an error estimate means nothing
 DEFAULT_MAX_STEPS = 200_000
+MOST_FORCED_STEPS = 100 * DEFAULT_MAX_STEPS
+ATTEMPTS_PER_STOP = 4  # added to the default for each time at which an input makes a step end
 
 
 class Settings:
     """Checked values. The usual ones pass by a single comparison, as a solve may take 10 µs."""
 
-    __slots__ = ("atol", "first_step", "max_step", "max_steps", "rtol", "seed")
+    __slots__ = ("atol", "attempts_per_stop", "first_step", "max_step", "max_steps", "rtol", "seed")
 
     def __init__(
         self,
@@ -46,9 +49,21 @@ class Settings:
         if max_step is not math.inf and max_step is not None:
             self.max_step = positive_number("max_step", max_step, finite=False)
             if length < math.inf:
-                self.max_steps += int(min(length / self.max_step, 100 * DEFAULT_MAX_STEPS))
+                self.max_steps += int(min(length / self.max_step, MOST_FORCED_STEPS))
+        self.attempts_per_stop = ATTEMPTS_PER_STOP
         if max_steps is not None:
+            self.attempts_per_stop = 0
             self.max_steps = min(whole_number("max_steps", max_steps, 1), 2**62)
+
+    def forces_too_many_steps(self, length: float) -> bool:
+        """Whether `max_step` alone would use up the attempts that are allowed by default."""
+        return self.attempts_per_stop > 0 and length > self.max_step * self.max_steps
+
+    def changed(self, **changes: Any) -> "Settings":
+        other = copy.copy(self)
+        for name, value in changes.items():
+            setattr(other, name, value)
+        return other
 
 
 def _checked_rtol(given: Any) -> float:

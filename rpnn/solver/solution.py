@@ -1,5 +1,6 @@
 """The result of a solve."""
 
+import math
 from functools import cached_property
 from typing import Any
 
@@ -32,11 +33,32 @@ _FAILURES = {
         "`neurons` nearer to their defaults"
     ),
     Outcome.INCONSISTENT: "no values satisfy the algebraic equations after the jump here",
+    Outcome.CHATTER: (
+        "chatter: the steps stay tiny and keep failing. f may be switching back and forth, or be "
+        "noisy, or `jac` may be wrong. Smooth the switch, or raise `max_steps` to press on"
+    ),
+    Outcome.NO_EVENT: "t has overflowed on an infinite span, and no terminal event has come",
+    Outcome.MAX_STEP_TOO_SMALL: (
+        "`max_step` is too small. That step size is less than the spacing of floating-point times, "
+        "or would take more steps than `max_steps` allows"
+    ),
+    Outcome.UNVERIFIED: (
+        "beyond this time the solution could not be verified. Tighter solves disagree with it by "
+        "more than the tolerance, as they do for a chaotic or unstable problem"
+    ),
 }
+_COARSE_TIME = (
+    "the step fell to {spacing:.2g}, the resolution of t so far from zero. Shift the span to start "
+    "near zero; if this remains, f may have a pole or the solution may blow up"
+)
+_FAR_FROM_ZERO = 1e3  # times the time elapsed
 
 
-def explain(outcome: Outcome, t: float, y: Floats) -> str:
-    return f"Stopped at t = {t:.12g}, with max |y| = {np.abs(y).max():.3g}: {_FAILURES[outcome]}."
+def explain(outcome: Outcome, t0: float, t: float, y: Floats) -> str:
+    reason = _FAILURES[outcome]
+    if outcome is Outcome.STEP_UNDERFLOW and abs(t) > _FAR_FROM_ZERO * abs(t - t0):
+        reason = _COARSE_TIME.format(spacing=np.spacing(abs(t)))
+    return f"Stopped at t = {t:.12g}, with max |y| = {np.abs(y).max():.3g}: {reason}."
 
 
 class Solution:
@@ -47,10 +69,12 @@ class Solution:
             After a failure or a terminal event, only the part that was reached.
         status: 0 at the end of the span, 1 at a terminal event, -1 after a failure.
         t_events, y_events: For each event function, its times (j,) and states (j, m).
+        error_estimate: With `verify`, the largest error over the span, in tolerances.
     """
 
     t_events: list[Floats] | None = None
     y_events: list[Floats] | None = None
+    error_estimate: float | None = None
 
     def __init__(
         self,
@@ -60,9 +84,11 @@ class Solution:
         is_complex: bool,
         t_event: float | None = None,
     ) -> None:
+        """`t_event` ends the solution within its last interval: at an event, unless UNVERIFIED."""
         self._stepper, self._outcome, self._complex = stepper, outcome, is_complex
         self._network, self._t_event = stepper.network(), t_event
-        self.status = 1 if t_event is not None else 0 if outcome is Outcome.REACHED else -1
+        at_event = t_event is not None and outcome is not Outcome.UNVERIFIED
+        self.status = 1 if at_event else 0 if outcome is Outcome.REACHED else -1
         if t_eval is None:
             self.t = self.edges
             self.y = self._as_given(np.array(self._network.states[:, : len(self.t)]))
@@ -100,7 +126,8 @@ class Solution:
             return "The solver reached the end of the span."
         if self.status == 1:
             return f"A terminal event occurred at t = {self._t_event:.12g}."
-        return explain(self._outcome, self._network.edges[-1], self._network.states[:, -1])
+        start, end = self.edges[[0, -1]]
+        return explain(self._outcome, start, end, self(end))
 
     @property
     def edges(self) -> Floats:
@@ -143,7 +170,7 @@ class Solution:
         return min(ends), max(ends)
 
     def _reached(self, t: Floats) -> Floats:
-        low, high = self._solved_span
+        low, high = with_rounding(self._solved_span)
         return t[(t >= low) & (t <= high)]
 
     def _at(self, t: Any, derivative: bool) -> Floats:
@@ -158,11 +185,10 @@ class Solution:
         low, high = self._solved_span
         if low <= times.min(initial=high) and times.max(initial=low) <= high:
             return times
-        clipped = times.clip(low, high)
-        near = np.abs(times - clipped) <= 4 * np.spacing(max(abs(low), abs(high)))
+        near = times == times.clip(*with_rounding((low, high)))
         if not near.all():
             raise ValueError(f"t = {times[~near][0]} is outside the solved span [{low}, {high}]")
-        return clipped
+        return times.clip(low, high)
 
     def _evaluate(self, t: Floats, derivative: bool) -> Floats:
         if len(self._network.edges) > 1:
@@ -175,6 +201,30 @@ class Solution:
         return complex_form(values) if self._complex else values
 
 
+def with_rounding(span: tuple[float, float]) -> tuple[float, float]:
+    """Wider by a rounding or two at each end, which is where 0.1 * 3 lies from 0.3."""
+    start, end = span
+    margin = 4 * math.ulp(max(abs(t) for t in span if math.isfinite(t)))
+    return start - math.copysign(margin, end - start), end + math.copysign(margin, end - start)
+
+
 def complex_form(values: Floats) -> Any:
     """From (re, im) pairs along the first axis."""
     return values[::2] + 1j * values[1::2]
+
+
+def cut_short(solution: Solution, t: float, t_eval: Floats | None) -> Solution:
+    """The part of a solution that was verified, as a failure."""
+    part = Solution(solution._stepper, Outcome.UNVERIFIED, t_eval, solution._complex, t)
+    if solution.t_events is not None and solution.y_events is not None:
+        start = solution.edges[0]
+        kept = [np.abs(times - start) <= abs(t - start) for times in solution.t_events]
+        part.t_events = [times[k] for times, k in zip(solution.t_events, kept, strict=True)]
+        part.y_events = [states[k] for states, k in zip(solution.y_events, kept, strict=True)]
+    return part
+
+
+def charge_for(solution: Solution, solves: list[Solution]) -> None:
+    """Make a solution's counts of calls and factorisations those of all the solves behind it."""
+    totals = {name: sum(getattr(each, name) for each in solves) for name in ("nfev", "njev", "nlu")}
+    solution._work = solution._work._replace(**totals)

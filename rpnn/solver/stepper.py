@@ -19,6 +19,10 @@ class Outcome(IntEnum):
     UNREACHABLE_TOLERANCE = -5
     UNUSABLE_BASIS = -6
     INCONSISTENT = -7
+    CHATTER = -8
+    NO_EVENT = -9
+    MAX_STEP_TOO_SMALL = -10
+    UNVERIFIED = -11
 
 
 class Position(NamedTuple):
@@ -57,6 +61,10 @@ class Network(Protocol):
 
 class Stepper(Protocol):
     """One integration in progress."""
+
+    @property
+    def refusal(self) -> Exception | None:
+        """What f has lately raised at a trial state, if the scheme went on from that."""
 
     def advance(self, t_stop: float, intervals: int) -> Outcome:
         """Solve up to `t_stop` exactly, or pause after so many more intervals."""

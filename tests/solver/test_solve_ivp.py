@@ -1,5 +1,13 @@
+import copy
+import gc
+import re
+import subprocess
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
+import scipy.integrate
 from scipy import sparse
 from scipy.integrate import solve_ivp
 from scipy.linalg import expm
@@ -107,6 +115,90 @@ def test_jumps_declared_and_not(solve):
     np.testing.assert_allclose(result.y[:, -1], 1, rtol=1e-6)
 
 
-def test_options_of_lsoda_only_warn():
-    with pytest.warns(UserWarning, match="lband"):
-        assert through_scipy(lambda t, y: -y, (0, 1), [1], lband=0)[0].success
+@pytest.mark.parametrize("name", ["lband", "no_such_option"])
+def test_other_options_only_warn(name):
+    with pytest.warns(UserWarning, match=f"no effect.*{name}"):
+        assert through_scipy(lambda t, y: -y, (0, 1), [1], **{name: 0})[0].success
+
+
+def finish(solver):
+    path = []
+    while solver.status == "running":
+        solver.step()
+        path.append([solver.t, *solver.y])
+    assert solver.status == "finished"
+    return np.array(path)
+
+
+def oscillator(t, y):
+    return [y[1], 5 * (1 - y[0] ** 2) * y[1] - y[0]]
+
+
+def pivoting_dae(t, y):
+    return [y[1] - np.sin(t) - (t > 7), y[1] - y[0]]
+
+
+@pytest.mark.parametrize("duplicate", [copy.deepcopy, copy.copy])
+@pytest.mark.parametrize(
+    ("fun", "y0", "options"),
+    [
+        (oscillator, [2, 0], {}),
+        (pivoting_dae, [-0.5, 0], {"mass": [[0, 0], [1, 0]], "breakpoints": [7]}),
+        (lambda t, y: np.roll(y, 1) - y**3, np.arange(40.0), {}),
+    ],
+)
+def test_a_copy_goes_on_by_itself(duplicate, fun, y0, options):
+    solver, untouched = (rpnn.RPNN(fun, 0, y0, 10, **options) for _ in range(2))
+    for _ in range(3):
+        solver.step(), untouched.step()
+    expected, first, second = finish(untouched), duplicate(solver), duplicate(solver)
+    assert np.array_equal(finish(first), expected)
+    assert np.array_equal(finish(solver), expected)
+    del solver, first
+    gc.collect()
+    assert np.array_equal(second.dense_output()(second.t), second.y)
+    assert np.array_equal(finish(second), expected)
+    assert second.nfev == untouched.nfev
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_end_may_be_moved(sign):
+    solver = rpnn.RPNN(
+        lambda t, y: [np.cos(t) + (abs(t) > 2.5)], 0, [0], sign, rtol=1e-8, breakpoints=[2.5 * sign]
+    )
+    for end in sign * np.array([1, 1.5, 30]):
+        solver.t_bound, solver.status = end, "running"
+        assert len(finish(solver)) < 40
+        assert (solver.t, *solver.y) == pytest.approx(
+            (end, np.sin(end) + sign * max(abs(end) - 2.5, 0))
+        )
+
+
+def test_limits_tolerances_and_states_may_change_between_steps():
+    solver = rpnn.RPNN(lambda t, y: [y[1], -y[0]], 0, [0, 1], 100)
+    for limit in 0.5, 0.01, 0.3, 1e-4, 0.2:
+        solver.max_step, calls = limit, solver.nfev
+        solver.step()
+        assert solver.step_size <= limit * (1 + 1e-9)
+        assert solver.nfev > calls
+    solver.y = np.array([np.cos(solver.t), -np.sin(solver.t)])
+    solver.max_step, solver.rtol, solver.atol = np.inf, 1e-12, 1e-12
+    t, x, _ = finish(solver).T
+    assert np.abs(x - np.cos(t)).max() < 1e-11
+    assert np.diff(t).max() > 0.2
+
+
+def test_scipys_own_tests_with_rpnn_in_place_of_radau(tmp_path):
+    """They may fail only on counts of calls, which follow from each method's own order."""
+    source = Path(scipy.integrate.__file__).with_name("_ivp") / "tests" / "test_ivp.py"
+    swap = (
+        "import rpnn, scipy.integrate._ivp.ivp as ivp\nivp.METHODS['Radau'] = Radau = rpnn.RPNN\n"
+    )
+    text = source.read_text().replace("\ndef fun_zero", f"\n{swap}\ndef fun_zero", 1)
+    text += "\n@pytest.fixture\ndef num_parallel_threads():\n    return 1\n"
+    counts = r"(?m)^( *)assert.*\bn(fev|jev|lu)\b.*$"
+    (tmp_path / "test_swapped.py").write_text(re.sub(counts, r"\1pass", text))
+    assert swap in text
+    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", "test_swapped.py"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout

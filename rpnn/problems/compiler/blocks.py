@@ -36,11 +36,18 @@ class Block:
 
     template: Graph
     outputs: list[int]
-    derivatives: list[tuple[int, int, int]]  # of which output, by which state, and its node
     equations: Ints  # where the outputs go
     states: Ints  # what the template's states are
     constants: Ints  # the problem's nodes for the template's parameters and columns
     is_loop: bool  # if not, the tables have one row, which is written into the code
+
+    def derivatives(self) -> list[tuple[int, int, int]]:
+        """Of which output, by which state, and its node."""
+        return [
+            (output, self.template.nodes[leaf][2], derivative)
+            for output, root in enumerate(self.outputs)
+            for leaf, derivative in gradient(self.template, root, STATE).items()
+        ]
 
 
 @dataclass(frozen=True)
@@ -119,14 +126,9 @@ def _abstract(graph: Graph, equations: Sequence[int], rows: list[int]) -> tuple[
 def _block(graph: Graph, shape: Shape, uses: list[_Use], is_loop: bool) -> Block:
     constants = np.array([use.constants for use in uses], dtype=np.int64)
     template, outputs = _template(graph, shape, constants)
-    derivatives = [
-        (output, template.nodes[leaf][2], derivative)
-        for output, root in enumerate(outputs)
-        for leaf, derivative in gradient(template, root, STATE).items()
-    ]
     equations = np.array([use.equations for use in uses], dtype=np.int64)
     states = np.array([use.states for use in uses], dtype=np.int64)
-    return Block(template, outputs, derivatives, equations, states, constants, is_loop)
+    return Block(template, outputs, equations, states, constants, is_loop)
 
 
 def _template(graph: Graph, shape: Shape, constants: Ints) -> tuple[Graph, list[int]]:

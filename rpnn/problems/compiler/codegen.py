@@ -44,7 +44,7 @@ def _function(writer: IrWriter, name: str, layouts: Sequence[Layout]) -> None:
             body.recall(kept, first_forcing)
             first_forcing += len(kept)
         if name == "jacobian":
-            body.write([node for _, _, node in block.derivatives], "entry")
+            body.write([node for _, _, node in layout.derivatives], "entry")
         else:
             body.write(block.outputs, "equation")
         writer.line("ret void\n}")

@@ -13,15 +13,19 @@ from rpnn.arrays import Ints
 from rpnn.problems.compiler.blocks import Block, arrange
 from rpnn.problems.expressions.graph import VARYING, Graph
 
+Derivatives = list[tuple[int, int, int]]
+
 
 class Layout:
     """The slots of one block. Keys are (table, column), ("constant", node) and ("length", 0)."""
 
-    def __init__(self, block: Block, entries: Ints, first_slot: int) -> None:
-        self.block = block
+    def __init__(
+        self, block: Block, derivatives: Derivatives, entries: Ints, first_slot: int
+    ) -> None:
+        self.block, self.derivatives = block, derivatives
         self.tables = {"equation": block.equations, "state": block.states, "entry": entries}
         template = block.template
-        roots = [*block.outputs, *(node for _, _, node in block.derivatives)]
+        roots = [*block.outputs, *(node for _, _, node in derivatives)]
         self.constants = [
             node
             for node in template.walk(roots, VARYING)
@@ -44,27 +48,28 @@ class Layout:
 
 
 class Program:
-    def __init__(self, graph: Graph, equations: Sequence[int]) -> None:
+    def __init__(self, graph: Graph, equations: Sequence[int], has_jacobian: bool = True) -> None:
         self.graph = graph
         self.size = len(equations)
         blocks = arrange(graph, equations)
 
-        cells = [self._jacobian_cells(block) for block in blocks]
+        derivatives = [block.derivatives() if has_jacobian else [] for block in blocks]
+        cells = list(map(self._jacobian_cells, blocks, derivatives))
         ordered = np.sort(np.concatenate([table.ravel() for table in cells]))
         self.indices = ordered % self.size
         self.indptr = np.searchsorted(ordered, np.arange(self.size + 1) * self.size)
 
         self.layouts: list[Layout] = []
         slots = 0
-        for block, table in zip(blocks, cells, strict=True):
-            self.layouts.append(Layout(block, np.searchsorted(ordered, table), slots))
+        for block, own, table in zip(blocks, derivatives, cells, strict=True):
+            self.layouts.append(Layout(block, own, np.searchsorted(ordered, table), slots))
             slots += len(self.layouts[-1].slots)
         self._constants = sorted({n for block in blocks for n in block.constants.ravel().tolist()})
 
-    def _jacobian_cells(self, block: Block) -> Ints:
+    def _jacobian_cells(self, block: Block, derivatives: Derivatives) -> Ints:
         """Where each of a block's derivatives lies in the flattened dense Jacobian."""
-        outputs = [output for output, _, _ in block.derivatives]
-        states = [state for _, state, _ in block.derivatives]
+        outputs = [output for output, _, _ in derivatives]
+        states = [state for _, state, _ in derivatives]
         return block.equations[:, outputs] * self.size + block.states[:, states]
 
     def data(self, parameters: Mapping[str, float]) -> Ints:

@@ -10,13 +10,13 @@ import numpy as np
 
 from rpnn.arrays import Floats
 from rpnn.problems.compiler.blocks import TooManyOperations
-from rpnn.problems.compiler.compiled import CompiledProgram
-from rpnn.problems.compiler.program import Program
+from rpnn.problems.compiler.compiled import CompiledEquations
 from rpnn.problems.definition import Conditions, KnownValues, Parameters, read_only
 from rpnn.problems.expressions.graph import PARAMETER, TIME
 from rpnn.problems.expressions.parser import canonical_name
 from rpnn.problems.file.jumps import Jumps, TooManyJumps
 from rpnn.problems.file.schema import ProblemFile, PublishedValues
+from rpnn.problems.file.stops import Stops
 from rpnn.problems.file.symbols import Symbols, listed
 from rpnn.reading.document import Document
 from rpnn.reading.text import did_you_mean, shorten
@@ -62,7 +62,7 @@ class FileDefinition:
         self._published = self._read_reference(file.reference) if file.reference else None
         self._jumps = Jumps(self._graph, self._equations)
         try:
-            self._compiled = CompiledProgram(Program(self._graph, self._equations))
+            self._compiled = CompiledEquations(self._graph, self._equations)
         except TooManyOperations as error:
             raise document.error(("equations",), str(error)) from None
 
@@ -159,7 +159,12 @@ class FileDefinition:
         return np.array([np.broadcast_to(value, times.shape) for value in values], dtype=float)
 
     def equations(self, parameters: Parameters, conditions: Conditions) -> "Equations":
-        return self._compiled.bind(parameters)
+        stops = self._stops.times(parameters, conditions.t_span, conditions.breakpoints)
+        return self._compiled.bind(parameters, stops)
+
+    @cached_property
+    def _stops(self) -> Stops:
+        return Stops(self._graph, self._equations)
 
     def to_dict(self) -> dict[str, Any]:
         # Stored JSON may get its keys sorted, and the order of the states matters.

@@ -12,7 +12,8 @@ from rpnn.arrays import EPSILON, Floats
 from rpnn.solver.checks import notify, numbers_array
 from rpnn.solver.events.zeros import Function, Noise, Sample, samples_of, zero_between
 from rpnn.solver.settings import Settings
-from rpnn.solver.stepper import Network
+from rpnn.solver.stepper import Network, Position
+from rpnn.solver.system.python_equations import tried
 
 HUGE = 1e150  # stands in for infinity
 ROUNDING = 16 * EPSILON
@@ -25,7 +26,7 @@ class Event:
         if not callable(function):
             raise TypeError(f"{name} must be a function of (t, y), not {function!r}")
         self._function, self._name, self._args = function, name, args
-        self._direction = _number(f"{name}.direction", getattr(function, "direction", 0))
+        self.direction = _number(f"{name}.direction", getattr(function, "direction", 0))
         count = _number(f"{name}.terminal", getattr(function, "terminal", None) or 0)
         if count < 0 or not count.is_integer():
             raise ValueError(f"{name}.terminal must be a flag or a count, not {count}")
@@ -33,11 +34,15 @@ class Event:
         self.times: list[float] = []
         self.states: list[Floats] = []
         self.undefined_at: float | None = None
+        self.is_boolean = False  # then its event is where it changes
         self._last: list[Sample] = []
+        self._has_left_zero = False
 
     def value(self, t: float, y: Floats) -> float:
         value = self._function(t, y, *self._args)
-        value = value if isinstance(value, float) else _number(f"{self._name}(t, y)", value)
+        if not isinstance(value, float):
+            self.is_boolean = np.asarray(value).dtype == bool
+            value = _number(f"{self._name}(t, y)", value) - self.is_boolean / 2
         return value if abs(value) < HUGE else np.sign(value) * HUGE
 
     def zeros(self, along: Function, noise: Noise, start: float, end: float) -> Iterator[float]:
@@ -50,14 +55,24 @@ class Event:
             self.undefined_at = end
         self._last = samples[-1:]
         for (t0, g0), (t1, g1) in pairwise(samples):
-            change = np.sign(g1) - np.sign(g0)
-            if change == 0 or change * self._direction < 0:
+            is_first_departure = not self._has_left_zero and g0 == 0
+            self._has_left_zero |= g0 != 0 or g1 != 0
+            if not self.is_wanted(g0, g1) or (g0 == 0 and not is_first_departure):
                 continue
-            if g0 != 0:
-                bracketed = g1 != 0 and t1 != start and min(start, end) <= t0 <= max(start, end)
-                yield zero_between(along, t0, t1) if bracketed else t1
-            elif at_outset and t0 == start:
+            is_bracketed = t1 != start and min(start, end) <= t0 <= max(start, end)
+            if at_outset and g0 == 0 and t0 == start:
                 yield t0
+            else:
+                yield zero_between(along, (t0, g0), t1) if is_bracketed else t1
+
+    @property
+    def last_value(self) -> float:
+        return self._last[0][1] if self._last else math.nan
+
+    def is_wanted(self, before: float, after: float) -> bool:
+        """Whether going from one value to the other meets zero, in the direction asked for."""
+        change = np.sign(after) - np.sign(before)
+        return abs(change) > 0 and change * self.direction >= 0
 
     def report_undefined(self) -> None:
         if self.undefined_at is not None and not math.isnan(self.undefined_at):
@@ -68,9 +83,9 @@ class Event:
 class EventLog:
     def __init__(self, events: Any, args: tuple[Any, ...], y0: Floats, settings: Settings) -> None:
         if callable(events):
-            self._events = [Event(events, "events", args)]
+            self.events = [Event(events, "events", args)]
         elif np.iterable(events):
-            self._events = [Event(each, f"events[{k}]", args) for k, each in enumerate(events)]
+            self.events = [Event(each, f"events[{k}]", args) for k, each in enumerate(events)]
         else:
             raise TypeError(f"events must be a function or a list of functions, not {events!r}")
         self._y0, self._settings = y0, settings
@@ -79,15 +94,15 @@ class EventLog:
 
     @property
     def has_terminal(self) -> bool:
-        return any(event.limit < math.inf for event in self._events)
+        return any(event.limit < math.inf for event in self.events)
 
     @property
     def times(self) -> list[Floats]:
-        return [np.array(event.times) for event in self._events]
+        return [np.array(event.times) for event in self.events]
 
     @property
     def states(self) -> list[Floats]:
-        return [np.reshape(event.states, (-1, len(self._y0))) for event in self._events]
+        return [np.reshape(event.states, (-1, len(self._y0))) for event in self.events]
 
     def scan(self, network: Network, error: float) -> float | None:
         """Record the events in the network's one interval, whose error in tolerances is given.
@@ -95,11 +110,7 @@ class EventLog:
         Returns the time of a terminal event.
         """
         start, end = network.edges.tolist()
-        found = []
-        for event in self._events:
-            along = partial(self._along, event, network)
-            noise = partial(self._noise, event, network, error)
-            found += [(t, event) for t in event.zeros(along, noise, start, end)]
+        found = [(t, e) for e in self.events for t in self.zeros_of(e, network, error)]
         stop = None
         for t, event in sorted(found, key=lambda zero: zero[0], reverse=end < start):
             if stop not in (None, t):
@@ -109,9 +120,33 @@ class EventLog:
             if len(event.times) >= event.limit:
                 stop = t
         if stop is None:
-            for event in self._events:
+            for event in self.events:
                 event.report_undefined()
         return stop
+
+    def zeros_of(self, event: Event, network: Network, error: float) -> list[float]:
+        along, noise = (
+            partial(self._along, event, network),
+            partial(self._noise, event, network, error),
+        )
+        return list(event.zeros(along, noise, *network.edges.tolist()))
+
+    def crossed_towards(self, position: Position, beyond: Floats) -> list[Event]:
+        """The events that lie between the position and values within its tolerance."""
+        t, there, crossed = position.t, beyond.view(self._y0.dtype), []
+        for event in self.events:
+            after = np.max(tried(event.value, t, there.copy())).real
+            if event.last_value != 0 and event.is_wanted(event.last_value, after):
+                crossed.append(event)
+        return crossed
+
+    def ends_at_edge(self, position: Position, beyond: Floats) -> bool:
+        """After a failure: whether a terminal event lies on the very edge of where f is defined."""
+        crossed = self.crossed_towards(position, beyond)
+        for event in crossed:
+            event.times.append(position.t)
+            event.states.append(position.y.view(self._y0.dtype))
+        return any(len(event.times) >= event.limit for event in crossed)
 
     def _rows(self, network: Network, t: Floats) -> Floats:
         return np.ascontiguousarray(network.evaluate(t, False).T).view(self._y0.dtype)

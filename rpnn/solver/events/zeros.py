@@ -12,6 +12,9 @@ from rpnn.arrays import EPSILON, Floats
 DEGREE = 16
 MAX_SPLITS = 8
 RESOLVED = 1e-6
+MAX_ITERATIONS = 5000
+TINY = 1e-150  # stands in for an exact zero, at which the search would stop
+ROUNDING = 4 * EPSILON
 
 _POINTS = chebyshev.chebpts2(DEGREE + 1)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_POINTS, DEGREE))
@@ -33,9 +36,17 @@ def samples_of(function: Function, noise: Noise, start: float, end: float) -> li
     return kept
 
 
-def zero_between(function: Function, t0: float, t1: float) -> float:
+def zero_between(function: Function, first: Sample, t1: float) -> float:
+    """Where the function loses its first sign. It may stay at zero, before or afterwards."""
+    t0, side = first[0], np.sign(first[1])
+
+    def still_on_side(t: float) -> float:
+        value = function(np.array([t]))[0]
+        return (abs(value) or TINY) * (1 if np.sign(value) == side else -1)
+
     precision = max(EPSILON * abs(t1 - t0), 1e-308)
-    return brentq(lambda t: function(np.array([t]))[0], t0, t1, xtol=precision, maxiter=500)
+    found = brentq(still_on_side, t0, t1, xtol=precision, maxiter=MAX_ITERATIONS)
+    return t1 if abs(t1 - found) <= ROUNDING * max(abs(t0), abs(t1)) else found
 
 
 def _samples(

@@ -12,6 +12,8 @@ from rpnn.arrays import Floats, Ints, flat_indices
 from rpnn.solver.fast.kernel.state import Pattern
 from rpnn.solver.numba_ext.memory import address_of
 
+SMALLEST_DENSE = 3  # up to this size, even a full matrix has few feedback loops
+
 
 class Elimination:
     """An order of pivots for λM - ΔJ, and the entries it fills. Owns a `Pattern` struct.
@@ -38,8 +40,12 @@ class Elimination:
             "sources": positions_in(places, flat),
             "masses": np.append(mass_values, 0.0)[positions_in(mass_places, flat)],
         }
+        is_dense = size > SMALLEST_DENSE and 2 * len(places) > size**2
+        on_diagonal = np.array_equal(equations, unknowns)
         addresses = {name: address_of(array) for name, array in self._arrays.items()}
-        self._struct = Pattern(jacobian_size=len(places), **addresses)
+        self._struct = Pattern(
+            jacobian_size=len(places), is_dense=is_dense, on_diagonal=on_diagonal, **addresses
+        )
         self.address = ctypes.addressof(self._struct)
         self.entries = len(columns)
         lengths = starts[1:] - self._arrays["pivots"]

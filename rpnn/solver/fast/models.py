@@ -1,7 +1,8 @@
 """Equations, as the kernel sees them."""
 
+import copy
 import ctypes
-from typing import Any
+from typing import Any, Self
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -16,8 +17,8 @@ from rpnn.solver.fast.elimination import (
 from rpnn.solver.fast.kernel.state import Model, Run
 from rpnn.solver.fast.kernel.workspace import view, workspace_size
 from rpnn.solver.numba_ext.memory import address_of
-from rpnn.solver.system.native_equations import ALWAYS_DENSE, NativeEquations
-from rpnn.solver.system.python_equations import PythonEquations
+from rpnn.solver.system.native_equations import ALWAYS_DENSE, Guards, NativeEquations
+from rpnn.solver.system.python_equations import FATAL, PythonEquations
 from rpnn.solver.system.system import System
 
 REUSE_RATE = 0.03
@@ -26,6 +27,9 @@ COSTLY_FACTORS = 8  # operations an entry, above which it pays to keep the facto
 
 class KernelModel:
     """Owns a `Model` struct, and the order of elimination that each solve starts from."""
+
+    refusal: Exception | None = None
+    refused_at = 0
 
     def __init__(self, size: int, places: Ints, mass: Any, width: int, **fields: Any) -> None:
         self.size, self.width, self.mass = size, width, mass
@@ -38,8 +42,12 @@ class KernelModel:
             self._struct.mass_starts, self._struct.mass_columns = starts, columns
             self._struct.mass_values = values
         self.address = ctypes.addressof(self._struct)
-        entries, forcings = self.elimination.entries, self._struct.forcings
-        self.workspace_size = workspace_size(size, forcings, entries, len(places), width)
+        self.stop_count = self._struct.stop_count
+        entries = self.elimination.entries
+        self.workspace_size = workspace_size(self._struct, entries, len(places), width)
+
+    def copy(self) -> Self:
+        return self
 
     @property
     def difference_calls(self) -> int:
@@ -59,16 +67,32 @@ class NativeModel(KernelModel):
             jacobian=equations.jacobian,
             data=equations.data,
             forcings=equations.forcings,
+            is_polynomial=equations.is_polynomial,
+            stop_count=len(equations.stops),
+            stops=address_of(equations.stops),
+            **_guard_fields(equations.guards, width),
         )
         self._equations = equations
         if self.elimination.operations > COSTLY_FACTORS * self.elimination.entries:
             self._struct.reuse_rate = REUSE_RATE
 
 
+def _guard_fields(guards: Guards | None, width: int) -> dict[str, int]:
+    if guards is None:
+        return {}
+    return {
+        "guard_count": guards.count,
+        "guards": guards.lanes(width),
+        "guard_data": guards.data,
+        "guard_forcings": guards.forcings,
+    }
+
+
 class PythonModel(KernelModel):
     """Serves one solve. The kernel calls back for f and the Jacobian.
 
-    The Jacobian's pattern is that of all the nonzeros seen so far.
+    The Jacobian's pattern is that of all the nonzeros seen so far. If f raises at a trial
+    state, that attempt fails, and `refusal` keeps the exception with the step `refused_at`.
     """
 
     def __init__(self, equations: PythonEquations, mass: Any, width: int) -> None:
@@ -83,25 +107,47 @@ class PythonModel(KernelModel):
     def difference_calls(self) -> int:
         return self._equations.difference_calls
 
+    def copy(self) -> Self:
+        """To be attached to a run of its own."""
+        twin = copy.copy(self)
+        twin._struct = Model.from_buffer_copy(self._struct)
+        twin.address, twin.jacobian = ctypes.addressof(twin._struct), self.jacobian.copy()
+        twin._equations = self._equations.for_one_solve()
+        return twin
+
     def attach(self, run: Run, workspace: Floats) -> tuple[object, ...]:
         """Returns the callbacks, which the caller keeps alive for as long as the run."""
         equations, block = self._equations, (self.size, self.width)
-        times, atol = view(workspace, run.times, self.width), view(workspace, run.atol, self.size)
+        times, atol = (
+            view(workspace, run.times, self.width),
+            view(workspace, run.given_atol, self.size),
+        )
         stages, rates, increments = (
             view(workspace, address, *block).T
             for address in (run.stages, run.rates, run.increments)
         )
 
+        def refuse(error: Exception, lanes: slice) -> None:
+            if isinstance(error, FATAL) or not run.started:
+                raise error
+            self.refusal, self.refused_at, rates[lanes] = error, run.steps, np.nan
+
         def rhs(first: int, last: int) -> None:
             lanes = slice(first, last)
-            equations.fill_rates(times[lanes], stages[lanes].copy(), rates[lanes])
+            try:
+                equations.fill_rates(times[lanes], stages[lanes].copy(), rates[lanes])
+            except Exception as error:
+                refuse(error, lanes)
 
         def jacobian(lane: int, _: int) -> None:
             if np.isfinite(rates[lane]).all():  # otherwise this attempt fails anyway
                 run.njev += 1
                 equations.note_divergences(run.divergences)
                 t, y = times[lane], stages[lane]
-                self._store(equations.jac(t, y, atol, rates[lane], increments[lane]), run)
+                try:
+                    self._store(equations.jac(t, y, atol, rates[lane], increments[lane]), run)
+                except Exception as error:
+                    refuse(error, slice(lane, lane + 1))
 
         self._struct.rhs, self._struct.jacobian = id(rhs), id(jacobian)
         run.jacobian = address_of(self.jacobian)

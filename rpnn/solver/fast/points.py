@@ -21,8 +21,7 @@ class RadauPoints:
         self.points = points
         self.nodes = _radau_nodes(points)
         edges = np.append(0.0, self.nodes)
-        widest = np.diff(edges).argmax()
-        self.probe = (edges[widest] + edges[widest + 1]) / 2
+        self.probes = _probes(edges)
 
         identity = np.eye(TERMS)
         self.to_chebyshev = np.column_stack([_padded(chebyshev.poly2cheb(p)) for p in identity])
@@ -34,15 +33,17 @@ class RadauPoints:
             [_padded(chebyshev.chebder(chebyshev.chebmul([1, 1], series))) for series in identity]
         )
         self.at_nodes = _chebyshev_rows(self.nodes)
-        self.at_probe = _chebyshev_rows(np.array([self.probe]))[0]
-        self.at_start = _chebyshev_rows(np.zeros(1))[0]
+        # Where the defect is checked, in the order of the kernel's lanes.
+        self.checks = np.array([0.0, self.probes[2], self.probes[1], 1.0, self.probes[0]])
+        self.at_checks = _chebyshev_rows(self.checks)
+        self.node_polynomial = (self.checks[:, None] - self.nodes).prod(axis=1)
 
         degrees = np.arange(1, TERMS + 1)
         power_slopes = degrees[:, None] * (identity + np.eye(TERMS, k=1))
         self.slope_differences = _power_differences(2 * self.nodes - 1) @ power_slopes
         self.backward_differences = _divided_differences(edges[::-1])[1:, -2::-1]
-        # The defect is a multiple of the nodes' polynomial, which is far larger at τ = 0.
-        self.start_weight = abs(math.prod((self.probe - self.nodes) / self.nodes))
+        # Of the Padé approximation that Radau IIA makes to the exponential.
+        self.end_error = 1 / (math.perm(2 * points - 1, points) * math.perm(2 * points, points))
 
 
 @cache
@@ -55,6 +56,12 @@ def _radau_nodes(points: int) -> Floats:
     roots = polynomial.roots().real
     roots -= polynomial(roots) / polynomial.deriv()(roots)
     return np.append((roots[:-1] + 1) / 2, 1.0)
+
+
+def _probes(edges: Floats) -> Floats:
+    """The middles of the widest gap, and of one well to each side of it."""
+    middles, widest = (edges[1:] + edges[:-1]) / 2, np.diff(edges).argmax()
+    return middles[[widest, (widest + len(middles)) // 2, widest // 2]]
 
 
 def _padded(series: np.ndarray) -> Floats:

@@ -1,5 +1,6 @@
 """The `fast` scheme: runs the kernel, and does for it what needs memory or SciPy."""
 
+import copy
 import ctypes
 
 import numpy as np
@@ -9,7 +10,7 @@ from rpnn.solver.breakpoints import Piece
 from rpnn.solver.fast.elimination import Elimination, diagonal_elimination
 from rpnn.solver.fast.kernel.state import Run
 from rpnn.solver.fast.kernel.status import Status
-from rpnn.solver.fast.kernel.workspace import view
+from rpnn.solver.fast.kernel.workspace import CACHE_LINE, view
 from rpnn.solver.fast.models import KernelModel, PythonModel
 from rpnn.solver.fast.network import FastNetwork
 from rpnn.solver.fast.tables import BasisTables
@@ -22,10 +23,16 @@ LEAST_INTERVALS = 10
 # Python sees Ctrl-C only between calls of the kernel. Counted in entries of the factors.
 WORK_IN_A_CALL = 2_000_000
 
+RECENT_STEPS = 10  # an exception from f within so many steps is the cause of a failure
+
 _NO_VALUES = np.empty(0)
 _OUTCOMES: dict[int, Outcome] = {
     Status.REACHED: Outcome.REACHED,
     Status.OUT_OF_ATTEMPTS: Outcome.TOO_MANY_STEPS,
+    Status.STALLED: Outcome.CHATTER,
+    Status.OUT_OF_TIME: Outcome.NO_EVENT,
+    Status.UNRESOLVED: Outcome.MAX_STEP_TOO_SMALL,
+    Status.OUTGROWN: Outcome.STEP_UNDERFLOW,
     Status.NOT_FINITE: Outcome.NOT_FINITE,
     Status.SINGULAR: Outcome.SINGULAR,
     Status.DIVERGED: Outcome.STEP_UNDERFLOW,
@@ -44,20 +51,49 @@ class FastStepper:
         settings: Settings,
     ) -> None:
         self._model, self._tables, self._elimination = model, tables, model.elimination
-        self._run = run = Run(model.address, tables.address, model.elimination.address, t_span[0])
-        run.rtol, run.max_attempts = settings.rtol, settings.max_steps
-        run.max_step = min(settings.max_step, abs(t_span[1] - t_span[0]) / LEAST_INTERVALS)
-        if settings.first_step:
-            run.step = settings.first_step
+        start, end = t_span
+        self._run = run = Run(
+            model.address, tables.address, model.elimination.address, start, start, end,
+            settings.rtol, settings.first_step or 0.0,
+            min(settings.max_step, abs(end - start) / LEAST_INTERVALS),
+            settings.max_steps + settings.attempts_per_stop * model.stop_count,
+        )  # fmt: skip
         atol = settings.atol
         if isinstance(atol, float):
             run.common_atol, atol = atol, _NO_VALUES
-        self._address, self._workspace = ctypes.addressof(run), np.zeros(model.workspace_size)
-        tables.kernels.prepare(self._address, self._workspace, y0, atol)
-        if isinstance(model, PythonModel):
-            self._callbacks = model.attach(run, self._workspace)
+        self._lay_out(y0, atol)
         rows = max(64, 1024 // model.size)
         self._edges, self._history = np.empty(rows), np.empty((rows, model.size, tables.width))
+
+    def _lay_out(self, y0: Floats, atol: Floats) -> None:
+        run, model = self._run, self._model
+        self._address, self._workspace = ctypes.addressof(run), np.zeros(model.workspace_size)
+        self._tables.kernels.prepare(self._address, self._workspace, y0, atol)
+        if isinstance(model, PythonModel):
+            self._callbacks = model.attach(run, self._workspace)
+
+    def __deepcopy__(self, memo: object) -> "FastStepper":
+        """The run holds raw addresses, so the copy lays out its own memory and fills that."""
+        twin, old = copy.copy(self), self._run
+        twin._model, twin._run = self._model.copy(), Run.from_buffer_copy(old)
+        twin._edges, twin._history = self._edges.copy(), self._history.copy()
+        twin._run.model, twin._run.pattern = twin._model.address, self._model.elimination.address
+        twin._lay_out(self.position().y, _NO_VALUES)
+        used = len(self._workspace) - CACHE_LINE // 8
+        view(twin._workspace, twin._run.stages, used)[:] = view(self._workspace, old.stages, used)
+        if hasattr(self, "_factors"):
+            twin._use(self._elimination)
+            twin._factors[:], twin._run.factored_step = self._factors, old.factored_step
+        return twin
+
+    @property
+    def refusal(self) -> Exception | None:
+        is_recent = self._run.steps - self._model.refused_at <= RECENT_STEPS
+        return self._model.refusal if is_recent else None
+
+    @property
+    def next_step(self) -> float:
+        return self._run.step
 
     def advance(self, t_stop: float, intervals: int) -> Outcome:
         run, kernel = self._run, self._tables.kernels.advance
@@ -78,6 +114,7 @@ class FastStepper:
     def begin_piece(self, piece: Piece, y: Floats) -> None:
         run = self._run
         view(self._workspace, run.y, len(y))[:] = y
+        run.t = piece.start
         run.start_margin, run.stop_margin = piece.first - piece.start, piece.stop - piece.last
         run.started, run.step = False, run.step if run.steps == 0 else 0.0
 

@@ -5,12 +5,14 @@ from functools import lru_cache
 
 import numpy as np
 
-from rpnn.arrays import Floats
+from rpnn.arrays import Floats, Ints
 from rpnn.solver.fast.basis import Basis, draw_basis
 from rpnn.solver.fast.kernel.entry import kernels
-from rpnn.solver.fast.kernel.error import END_WEIGHT
+from rpnn.solver.fast.kernel.error import CHECKED_LANES, END_WEIGHT
 from rpnn.solver.fast.kernel.state import Tables
 from rpnn.solver.fast.options import FastOptions
+from rpnn.solver.fast.points import RadauPoints, radau_points
+from rpnn.solver.numba_ext.calls import lapack_address
 from rpnn.solver.numba_ext.memory import address_of
 
 NEGLIGIBLE_TERM = 1e-17
@@ -25,9 +27,11 @@ class BasisTables:
         self.kernels = kernels(self.width)
         self._stages = slice(self.width - 1 - self.points, self.width - 1)
         terms = 1 + np.flatnonzero(np.abs(basis.slope_series).max(axis=1) > NEGLIGIBLE_TERM)[-1]
-        blocks = self._collocation() | self._decoupling() | self._checks() | self._series(terms)
+        grid = radau_points(self.points)  # a basis from an old pickle has an outdated one
+        blocks = self._collocation(grid) | self._decoupling() | self._checks(grid)
+        blocks |= self._series(terms)
         self._memory = np.concatenate(list(blocks.values()))
-        self._struct = Tables(points=self.points, terms=terms)
+        self._struct = Tables(self.points, terms, grid.end_error, lapack_address("dgeev"))
         address = address_of(self._memory)
         for name, block in blocks.items():
             setattr(self._struct, name, address)
@@ -40,15 +44,14 @@ class BasisTables:
     def _vectors(self, count: int) -> Floats:
         return np.zeros((count, self.width))
 
-    def _matrix(self, values: Floats, rows: slice, columns: slice) -> Floats:
+    def _matrix(self, values: Floats, rows: slice | Ints, columns: slice) -> Floats:
         matrix = self._vectors(self.width)
         matrix[columns, rows] = values.T
         return matrix
 
-    def _collocation(self) -> dict[str, Floats]:
-        grid, stages = self.basis.grid, self._stages
-        nodes = self._vectors(1)
-        nodes[0, stages], nodes[0, -1] = grid.nodes, grid.probe
+    def _collocation(self, grid: RadauPoints) -> dict[str, Floats]:
+        stages, nodes = self._stages, self._vectors(1)
+        nodes[0, stages] = grid.nodes
         return {
             "nodes": nodes,
             "slopes": self._matrix(self.basis.slopes, stages, stages),
@@ -73,17 +76,29 @@ class BasisTables:
         recouple[imaginary, self._stages] = -vectors.imag.T
         return {"shifts": shifts, "decouple": decouple, "recouple": recouple}
 
-    def _checks(self) -> dict[str, Floats]:
-        """The last three shifts' lanes take the defects at τ = 1, τ = 0 and the probe."""
-        basis, grid, stages = self.basis, self.basis.grid, self._stages
-        probe = self.width // 2 - 1
-        to_probe, slopes, weights = np.eye(self.width), self._vectors(self.width), self._vectors(3)
-        to_probe[stages, -1] = grid.probe * grid.at_probe @ basis.series
-        slopes[stages, probe - 1] = grid.start_weight * grid.at_start @ basis.slope_series
-        slopes[stages, probe] = grid.at_probe @ basis.slope_series
-        slopes[stages, probe - 2] = END_WEIGHT * basis.slopes[-1]
-        weights[[0, 1, 2], [probe - 1, probe - 2, probe]] = grid.start_weight, END_WEIGHT, 1.0
-        return {"to_probe": to_probe, "check_slopes": slopes, "check_weights": weights}
+    def _checks(self, grid: RadauPoints) -> dict[str, Floats]:
+        """τ = 0 takes the real part of the real shift, and the others the last imaginary parts."""
+        basis, width = self.basis, self.width
+        lanes = np.array([width // 2 - 1, *range(width - CHECKED_LANES, width)])
+        # A smooth defect is a multiple of the nodes' polynomial. No check is to be stricter with
+        # it than that in the widest gap.
+        polynomial = np.where(grid.checks < 1, grid.node_polynomial, 1.0)
+        weights = np.minimum(1.0, np.abs(polynomial[-1] / polynomial))
+        weights[-2] = END_WEIGHT
+        increments = grid.checks[:, None] * (grid.at_checks @ basis.series)
+        increments[-2] = np.eye(self.points)[-1]  # exactly, since that is where the next one starts
+        slopes = weights[:, None] * (grid.at_checks @ basis.slope_series)
+
+        nodes, placed, polynomials = self._vectors(1), self._vectors(2), self._vectors(1)
+        nodes[0, lanes], polynomials[0, lanes] = grid.checks, weights * polynomial
+        placed[0, lanes[1:]], placed[1, lanes[0]] = weights[1:], weights[0]
+        return {
+            "check_nodes": nodes,
+            "to_checks": self._matrix(increments, lanes, self._stages),
+            "check_slopes": self._matrix(slopes, lanes, self._stages),
+            "check_weights": placed,
+            "node_polynomial": polynomials,
+        }
 
     def _series(self, terms: int) -> dict[str, Floats]:
         values, slopes = self._vectors(terms), self._vectors(terms)

@@ -7,6 +7,7 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.extending import get_cython_function_address
 
 from rpnn.arrays import Floats
 from rpnn.solver.numba_ext.jit import entry_point, intrinsic
@@ -47,6 +48,12 @@ def call_python(typing: Any, identity: Any, first: Any, last: Any) -> Typed:
         return context.get_dummy_value()
 
     return types.none(types.int64, types.intp, types.intp), emit
+
+
+@cache
+def lapack_address(routine: str) -> int:
+    """For `call_native`. The routine is that of SciPy's LAPACK, and takes 32-bit integers."""
+    return get_cython_function_address("scipy.linalg.cython_lapack", routine)
 
 
 @cache

@@ -163,3 +163,9 @@ def accessor(layout: type[Struct]) -> Callable[[int, int], Any]:
 @intrinsic
 def pointer_like(typing: Any, example: Pointer, address: Any) -> Typed:
     return example(example, types.int64), lambda c, builder, s, a: builder.inttoptr(a[1], a[0].type)
+
+
+@intrinsic
+def shifted(typing: Any, pointer: Pointer, count: Any) -> Typed:
+    """A pointer to the item that lies `count` places further on."""
+    return pointer(pointer, types.intp), lambda c, builder, s, a: builder.gep(a[0], [a[1]])

@@ -42,6 +42,8 @@ class Fit(NamedTuple):
 class PaperStepper:
     """Train a fresh network on each interval; halve it on failure and double it on success."""
 
+    refusal = None
+
     def __init__(
         self,
         system: System,

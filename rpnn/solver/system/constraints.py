@@ -1,5 +1,6 @@
 """The algebraic equations of a singular mass matrix, and initial values that satisfy them."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -7,13 +8,15 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from rpnn.arrays import Floats
+from rpnn.arrays import EPSILON, Floats
 from rpnn.solver.system.equations import Equations
+from rpnn.solver.system.python_equations import tried
 
 RANK_TOLERANCE = 1e-13
 LARGEST_DENSE_BLOCK = 500
 MAX_ITERATIONS = 1000  # an exponential is descended by one e-fold at a time
-MAX_HALVINGS = 30
+MAX_HALVINGS = 200  # from the flat foot of an exponential, Newton overshoots by many decades
+OTHER_GUESSES = [sign * 10.0**power for power in range(-3, 4) for sign in (1, -1)]
 
 
 class InconsistentValues(ValueError):
@@ -24,7 +27,8 @@ class Constraints:
     """Wᵀ f(t, y) = 0, to be met by moving y along V, where Wᵀ M = 0 and M V = 0."""
 
     def __init__(self, mass: Any) -> None:
-        self.combinations, self._directions = null_spaces(sparse.csr_array(mass))
+        self._mass = sparse.csr_array(mass)
+        self.combinations, self._directions = null_spaces(self._mass)
 
     def __len__(self) -> int:
         return self._directions.shape[1]
@@ -32,21 +36,41 @@ class Constraints:
     def satisfied(
         self, equations: Equations, t: float, y: Floats, rtol: float, atol: Any
     ) -> Floats:
-        """Damped Newton from y. It leaves M y, the differential part, as it is."""
-        f = equations.fun(t, y)
-        if not np.isfinite(f).all():
+        """The consistent values near y. They have the same M y, which is the differential part."""
+        if not np.isfinite(equations.fun(t, y)).all():
             return y  # the scheme reports this
-        for _ in range(MAX_ITERATIONS):
+        try:
+            return self._damped_newton(equations, t, y, rtol, atol)
+        except InconsistentValues:
+            # At a guess such as 0, an equation may be flat to rounding and yet have a root.
+            uneven = self._directions @ (1.5 + np.sin(np.arange(len(self)) ** 2) / 2)
+            for distance in OTHER_GUESSES:
+                with suppress(InconsistentValues):
+                    return self._damped_newton(equations, t, y + distance * uneven, rtol, atol)
+            raise
+
+    def slope(self, f: Floats) -> Floats:
+        """A y' with M y' = f, which leaves the algebraic states as they are."""
+        factors = splu(sparse.csc_array(self._mass + self.combinations @ self._directions.T))
+        return factors.solve(self._mass @ factors.solve(f))  # twice, to drop what f leaves unmet
+
+    def _damped_newton(
+        self, equations: Equations, t: float, y: Floats, rtol: float, atol: Any
+    ) -> Floats:
+        f = tried(equations.fun, t, y)
+        for _ in range(MAX_ITERATIONS if np.isfinite(f).all() else 0):
             scale = atol + rtol * np.abs(y) + 1e-290
-            factors = self._factorised(equations.jac(t, y, atol, f), t)
+            jacobian = sparse.csr_array(equations.jac(t, y, atol, f))
+            factors = self._factorised(jacobian, t)
             change = self._newton_step(factors, f)
             size = np.abs(change / scale).max()
-            if size <= max(1e-3, 1e-13 / rtol):
+            if size <= max(1e-3, 1e-13 / rtol) or self._is_rounding(f, jacobian, y):
                 return y + change
             for _ in range(MAX_HALVINGS):
-                f = equations.fun(t, y + change)
-                if np.abs(self._newton_step(factors, f) / scale).max() < size:
-                    break
+                f = tried(equations.fun, t, y + change)
+                with np.errstate(all="ignore"):
+                    if np.abs(self._newton_step(factors, f) / scale).max() < size:
+                        break
                 change /= 2
             else:
                 break
@@ -56,8 +80,12 @@ class Constraints:
             "consistent ones were found nearby; give a better guess for the algebraic states"
         )
 
+    def _is_rounding(self, f: Floats, jacobian: Any, y: Floats) -> bool:
+        terms = abs(self.combinations.T) @ (abs(jacobian) @ np.abs(y))
+        return bool((np.abs(self.combinations.T @ f) <= 2 * EPSILON * terms).all())
+
     def _factorised(self, jacobian: Any, t: float) -> Any:
-        reduced = self.combinations.T @ sparse.csr_array(jacobian) @ self._directions
+        reduced = self.combinations.T @ jacobian @ self._directions
         try:
             return splu(sparse.csc_array(reduced))
         except RuntimeError:

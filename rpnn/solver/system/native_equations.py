@@ -15,6 +15,17 @@ ALWAYS_DENSE = 32  # up to this size, a dense factorisation costs less than look
 
 
 @dataclass(frozen=True, eq=False)
+class Guards:
+    """Terms that f may have a pole at, where they change sign. They are computed like f."""
+
+    count: int
+    lanes: Callable[[int], int]
+    data: int
+    forcings: int
+    owner: object
+
+
+@dataclass(frozen=True, eq=False)
 class NativeEquations:
     """Addresses of C functions for f(t, y) and its Jacobian. They are reentrant and cannot raise.
 
@@ -26,7 +37,8 @@ class NativeEquations:
     `rhs_lanes(W)` gives the function that evaluates W points at once; its arrays need only the
     alignment of a double. It keeps costly terms of t alone in `forcing`, and computes them only
     if `new_times` is set. `indptr` and `indices` are the Jacobian's pattern in CSR order, with
-    sorted columns. `owner` keeps the code and `data` alive.
+    sorted columns. `owner` keeps the code and `data` alive. `stops` are times, in the order solved,
+    at which steps must end in order to resolve the terms in t alone.
 
     Python calls them through the same methods as it calls `PythonEquations`.
     """
@@ -39,7 +51,10 @@ class NativeEquations:
     indptr: Ints
     indices: Ints
     owner: object
-    forcings: int = 0
+    forcings: int
+    is_polynomial: bool
+    guards: Guards | None
+    stops: Floats
 
     difference_calls = 0
 

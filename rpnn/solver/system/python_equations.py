@@ -18,6 +18,20 @@ from rpnn.solver.checks import (
 )
 from rpnn.solver.system.differences import FiniteDifferences
 
+# Any other exception from f, at a state that was merely tried, only rejects that state.
+FATAL = (MemoryError, TimeoutError)
+
+
+def tried(function: Callable[..., Any], t: float, y: Floats) -> Floats:
+    """f at a state that it may reject, in which case all its values are NaN."""
+    try:
+        with np.errstate(all="ignore"):
+            return function(t, y)
+    except FATAL:
+        raise
+    except Exception:
+        return np.full_like(y, np.nan)
+
 
 class PythonEquations:
     """f and its Jacobian, on real vectors.

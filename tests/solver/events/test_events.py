@@ -2,11 +2,7 @@ import numpy as np
 import pytest
 
 import rpnn
-
-
-def event(function, **attributes):
-    vars(function).update(attributes)
-    return function
+from tests.solver.routes import event
 
 
 def circle(t, y):
@@ -125,3 +121,17 @@ def test_an_event_function_that_becomes_undefined():
     np.testing.assert_allclose(np.concatenate(sol.t_events), [0.75, 0.99])
     with pytest.warns(UserWarning, match="events is NaN"):
         rpnn.solve(lambda t, y: [-1], (0, 9), [1], events=root)
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda t, y: y[0] < 0.5,
+        lambda t, y: bool(y[0] > 0.5),
+        lambda t, y: float(y[0] < 0.5),
+        lambda t, y: max(y[0] - 0.5, 0),
+    ],
+)
+def test_an_event_function_that_only_says_whether(function):
+    sol = rpnn.solve(lambda t, y: -y, (0, 5), [1], events=event(function, terminal=True))
+    assert (sol.status, *sol.t_events[0]) == pytest.approx((1, np.log(2)), rel=1e-6)

@@ -18,19 +18,26 @@ NOT_WORTH_FACTORISING = 1.2  # a smaller gain in the step does not pay for new f
 SAFETY_AFTER_ERROR, MIN_SHRINKAGE = 0.8, 0.1
 SHRINKAGE_WITHOUT_ESTIMATE = 0.4
 SHRINKAGE_OF_FIRST_GUESS = 0.2
+TOWARDS_POLE = 0.9  # of the way to it
 
 FIRST_CHANGE = 0.1  # the share of itself by which the first step should move the solution
 FIRST_SHARE_OF_MAX_STEP = 0.1
+QUIET = 1e-3  # a first step that moves it by less than this share starts nearly at rest
+FIRST_UNBOUNDED = 1e-6  # an infinite span gives no scale, so the steps grow from a small one
 STRETCH = 1.1  # a step grows by up to this factor if it then reaches the stop
+CUT_SHORT = 0.01
+SAME_TIME = 32.0  # shortest steps
 
 
 @inlined
-def first_step(run: Run) -> float:
+def choose_first_step(run: Run) -> None:
     """The time in which the initial slope moves the solution by a small part of itself."""
     speed = TINY
     for i in range(run.model.size):
         speed = max(speed, abs(run.f[i]) / (run.atol[i] / run.rtol + abs(run.y[i]) + TINY))
-    return min(FIRST_CHANGE / speed, FIRST_SHARE_OF_MAX_STEP * run.max_step)
+    longest = FIRST_SHARE_OF_MAX_STEP * run.max_step if run.max_step < math.inf else FIRST_UNBOUNDED
+    run.chose_step = True
+    run.step, run.is_quiet = min(FIRST_CHANGE / speed, longest), speed * longest < QUIET
 
 
 @inlined
@@ -40,12 +47,36 @@ def shortest_step(run: Run) -> float:
 
 @inlined
 def next_edge(run: Run, t_stop: float) -> float:
-    """Where the next attempt ends. It leaves no sliver before the stop."""
-    remaining, shortest = abs(t_stop - run.t), shortest_step(run)
-    step = max(min(run.step, run.max_step), shortest)
-    if remaining <= max(min(STRETCH * step, run.max_step), shortest):
-        return t_stop
-    return run.t + math.copysign(min(step, remaining / 2), t_stop - run.t)
+    """Where the next attempt ends. It leaves no sliver before a stop."""
+    shortest, longest = shortest_step(run), _longest_step(run)
+    target = _next_stop(run, t_stop, SAME_TIME * shortest)
+    remaining, step = abs(target - run.t), max(min(run.step, longest), shortest)
+    if remaining <= max(min(STRETCH * step, longest), shortest):
+        return target
+    return run.t + math.copysign(min(step, remaining / 2), target - run.t)
+
+
+@inlined
+def _longest_step(run: Run) -> float:
+    return min(run.max_step, run.growth_step)
+
+
+@inlined
+def _next_stop(run: Run, t_stop: float, margin: float) -> float:
+    """The first of the inputs' stops that lies ahead, or else `t_stop`."""
+    model, sign = run.model, math.copysign(1.0, t_stop - run.t)
+    while run.next_stop < model.stop_count:
+        stop = model.stops[run.next_stop]
+        if sign * (stop - run.t) > margin:
+            return stop if sign * (t_stop - stop) > margin else t_stop
+        run.next_stop += 1
+    return t_stop
+
+
+@inlined
+def was_cut_short(run: Run, step: float) -> bool:
+    """Whether a stop made this step too short to say anything about the next."""
+    return abs(step) < CUT_SHORT * min(run.step, _longest_step(run))
 
 
 @inlined
@@ -65,19 +96,26 @@ def plan_after_success(run: Run, step: float) -> None:
 
 @inlined
 def plan_after_rejection(run: Run, step: float, status: Status) -> None:
+    run.step = abs(step) * _shrinkage(run, status)
+    run.divergences += status == Status.DIVERGED and run.jacobian_age <= 0
+    jacobian_is_cheap = run.model.reuse_rate == 0.0
+    if status != Status.INACCURATE or jacobian_is_cheap or run.failures > 0:
+        run.jacobian_age = -1
+
+
+@inlined
+def _shrinkage(run: Run, status: Status) -> float:
+    if status == Status.OUTGROWN:
+        return 1.0  # `growth_step` is the limit
+    if status == Status.CROSSED:
+        return max(MIN_SHRINKAGE, TOWARDS_POLE * run.crossed_at)
     if status == Status.INACCURATE:
         shrinkage = max(MIN_SHRINKAGE, SAFETY_AFTER_ERROR * _ideal_growth(run))
     elif status == Status.DIVERGED and run.jacobian_age > 0:
         shrinkage = 1.0  # blame the old Jacobian first
     else:
         shrinkage = SHRINKAGE_WITHOUT_ESTIMATE
-        run.divergences += status == Status.DIVERGED
-    if is_first_guess(run):
-        shrinkage = min(shrinkage, SHRINKAGE_OF_FIRST_GUESS)
-    jacobian_is_cheap = run.model.reuse_rate == 0.0
-    if status != Status.INACCURATE or jacobian_is_cheap or run.failures > 0:
-        run.jacobian_age = -1
-    run.step = abs(step) * shrinkage
+    return min(shrinkage, SHRINKAGE_OF_FIRST_GUESS) if is_first_guess(run) else shrinkage
 
 
 @inlined

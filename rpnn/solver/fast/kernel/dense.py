@@ -57,7 +57,7 @@ def _values_together(
     size, first = out.shape[0], tables.width - 1 - tables.points
     tau = (_vector_at(history, times, j)[0] - edges[k]) / (edges[k + 1] - edges[k])
     for point in range(first, tables.width - 1):
-        cardinal = tau * _clenshaw_of_point(tables.value_series, tables.terms, point, tau)
+        cardinal = tau * clenshaw_of_point(tables.value_series, tables.terms, point, tau)
         for i in range(size):
             row, target = history[k * size + i], _vector_at(history, out, i * len(times) + j)
             so_far = filled(tau, lane(row, -1)) if point == first else target[0]
@@ -109,7 +109,7 @@ def _clenshaw(series: Vectors, terms: int, tau: float) -> Vector:
 
 
 @inlined
-def _clenshaw_of_point(series: Vectors, terms: int, point: int, tau: Vector) -> Vector:
+def clenshaw_of_point(series: Vectors, terms: int, point: int, tau: Vector) -> Vector:
     x = 2.0 * tau - 1.0
     current = later = filled(tau, 0.0)
     for k in range(terms - 1, 0, -1):

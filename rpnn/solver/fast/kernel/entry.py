@@ -1,5 +1,6 @@
 """The kernels that Python calls."""
 
+import math
 from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
@@ -7,7 +8,7 @@ from typing import NamedTuple
 from numba import types
 
 from rpnn.arrays import Floats
-from rpnn.solver.fast.kernel import dense
+from rpnn.solver.fast.kernel import dense, growth
 from rpnn.solver.fast.kernel.march import march
 from rpnn.solver.fast.kernel.state import run_at, tables_at
 from rpnn.solver.fast.kernel.workspace import divide_workspace
@@ -33,8 +34,9 @@ def kernels(width: int) -> Kernels:
         run = run_at(address, width)
         divide_workspace(run, workspace.ctypes.data)
         for i in range(run.model.size):
-            run.y[i] = y0[i]
-            run.atol[i] = atol[i] if len(atol) else run.common_atol
+            run.y[i], run.caps[i] = y0[i], math.inf
+            run.atol[i] = run.given_atol[i] = atol[i] if len(atol) else run.common_atol
+        run.resolved_z = growth.resolved_z(run)
 
     def advance(address: int, edges: Floats, history: Floats, t_stop: float, intervals: int) -> int:
         run = run_at(address, width)

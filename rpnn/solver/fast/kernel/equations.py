@@ -5,8 +5,21 @@ import math
 from rpnn.solver.fast.kernel.state import Model, Run
 from rpnn.solver.numba_ext.calls import call_native, call_python
 from rpnn.solver.numba_ext.jit import inlined
-from rpnn.solver.numba_ext.lanes import Vector, filled, lane
+from rpnn.solver.numba_ext.lanes import Vector, filled, lane, with_lane
 from rpnn.solver.numba_ext.memory import Vectors
+
+
+@inlined
+def place_times(run: Run, tau: Vector) -> None:
+    first = run.t + run.start_margin
+    run.times[0] = first + (run.t_last - first) * tau
+
+
+@inlined
+def place_points(run: Run, tau: Vector) -> None:
+    """For lanes that end with τ = 1, where t + Δ may round to beyond the span."""
+    place_times(run, tau)
+    run.times[0] = with_lane(run.times[0], -2, run.t_last)
 
 
 @inlined
@@ -20,6 +33,14 @@ def evaluate_rates(run: Run, first: int, last: int, new_times: int) -> None:
         arguments = run.times, run.stages, model.data, run.rates, run.forcing, new_times
         call_native(model.rhs, arguments)
         run.nfev += run.tables.points + 1
+
+
+@inlined
+def evaluate_guards(run: Run) -> None:
+    model = run.model
+    if model.guard_count > 0:
+        arguments = run.times, run.stages, model.guard_data, run.guard_values, run.guard_forcing, 1
+        call_native(model.guards, arguments)
 
 
 @inlined

@@ -1,42 +1,42 @@
 """The error of an interval, between its collocation points."""
 
 from rpnn.solver.fast.kernel import lu
-from rpnn.solver.fast.kernel.equations import evaluate_rates, mass_times
+from rpnn.solver.fast.kernel.equations import evaluate_rates, mass_times, place_points
 from rpnn.solver.fast.kernel.state import Run
 from rpnn.solver.fast.kernel.weights import error_weight
 from rpnn.solver.numba_ext.jit import inlined
 from rpnn.solver.numba_ext.lanes import filled, halves, lane, larger, largest, transform
 
+CHECKED_LANES = 4  # the last ones: three probes, and τ = 1
 FAR = 0.5  # of a component's own size
 END_WEIGHT = 2.0  # what Newton leaves at τ = 1 must not fail the next interval at τ = 0
 
 
 @inlined
 def measure_defects(run: Run, step: float) -> bool:
-    """Put the defects Δ f - M dΨ/dτ in `residual`, each in the lane of one shift.
+    """Put the defects Δ f - M dΨ/dτ in `residual`, each where a system of its own will filter it.
 
-    The defect vanishes at the points, so it is measured at the probe and at τ = 0. That at τ = 1
-    confirms that Newton has converged.
+    The defect vanishes at the points, so it is measured at three probes and at τ = 0. One probe
+    would not do: a stiff component's defect shows only there, and may happen to vanish. The defect
+    at τ = 1 confirms that Newton has converged.
 
     Returns whether to doubt the Jacobian. One that is much too large, because it is from far
     away or from before a fast process stopped, makes corrections and filtered errors look small.
     So it is doubted if Newton moved far, or if the defect at τ = 1 passes only by filtering.
     """
     tables, model, y, increments = run.tables, run.model, run.y, run.increments
+    place_points(run, tables.check_nodes[0])
     for i in range(model.size):
-        increments[i] = transform(tables.to_probe, increments[i])
-        run.stages[i] = y[i] + increments[i]
+        run.stages[i] = y[i] + transform(tables.to_checks, increments[i])
         run.scratch[i] = transform(tables.check_slopes, increments[i])
-    evaluate_rates(run, run.width - 2, run.width, 0)
-    placing = tables.check_weights
+    evaluate_rates(run, run.width - CHECKED_LANES, run.width, 1)
+    of_rates, of_start = step * tables.check_weights[0], step * tables.check_weights[1]
     doubtful = run.distance * run.rtol > FAR
     for i in range(model.size):
-        at_end, at_probe = lane(run.rates[i], -2), lane(run.rates[i], -1)
-        rates = run.f[i] * placing[0] + at_end * placing[1] + at_probe * placing[2]
-        defects = step * rates - mass_times(model, run.scratch, i)
+        run.f_next[i] = lane(run.rates[i], -2)
+        defects = run.rates[i] * of_rates + run.f[i] * of_start - mass_times(model, run.scratch, i)
         run.residual[i] = halves(defects)
-        left = abs(lane(defects, run.width // 2 - 3)) / END_WEIGHT
-        doubtful |= left * run.weights[i] > 1.0
+        doubtful |= abs(lane(defects, -2)) * run.weights[i] > END_WEIGHT
     return doubtful
 
 

@@ -22,7 +22,7 @@ def _minus_product(c: Complex, a: Complex, b: Complex) -> Complex:
 
 
 @inlined
-def _reciprocal(a: Complex) -> Complex:
+def reciprocal(a: Complex) -> Complex:
     scale = 1.0 / larger(a[0], a[1])  # the squares below could overflow without it
     real, imaginary = a[0] * scale, a[1] * scale
     factor = scale / (real * real + imaginary * imaginary)
@@ -52,7 +52,7 @@ def factorise(run: Run, step: float) -> float:
                 row[column] = _minus_product(row[column], multiplier, factors[upper])
         for entry in range(pivot + 1, end):
             factors[entry] = row[columns[entry]]
-        inverse = _reciprocal(row[columns[pivot]])
+        inverse = reciprocal(row[columns[pivot]])
         factors[pivot] = inverse
         growth = larger(growth, inverse[0] * 0.0)
     return largest(growth)

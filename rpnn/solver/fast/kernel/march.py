@@ -2,18 +2,19 @@
 
 import math
 
-from rpnn.solver.fast.kernel import control, error, lu, newton
-from rpnn.solver.fast.kernel.crossings import crossed_a_barrier
-from rpnn.solver.fast.kernel.equations import evaluate_jacobian, evaluate_rates
+from rpnn.solver.fast.kernel import control, error, growth, lu, newton, stalls, weights
+from rpnn.solver.fast.kernel.equations import evaluate_jacobian, evaluate_rates, place_points
+from rpnn.solver.fast.kernel.poles import crossed_a_pole
 from rpnn.solver.fast.kernel.predictor import predict, remember_interval
 from rpnn.solver.fast.kernel.state import Run
 from rpnn.solver.fast.kernel.status import Status
-from rpnn.solver.fast.kernel.weights import update_floor
 from rpnn.solver.numba_ext.jit import inlined
 from rpnn.solver.numba_ext.lanes import filled, lane, with_lane
 
 MAX_MULTIPLIER = 1e8  # leaves the factors eight digits, which is plenty for Newton
 SAME_STEP = 1e-6  # edges are rounded, so an unchanged step differs in its last bits
+FEW = 32  # shortest steps, which are taken to the end of the span whatever `max_step` is
+SUSPECT_ROUNDING = 3  # failures in a row of a DAE
 
 
 @inlined
@@ -25,11 +26,12 @@ def march(run: Run, t_stop: float, intervals: int) -> Status:
     while run.t != t_stop:
         if run.recorded == last:
             return Status.PAUSED
-        if run.steps + run.rejections >= run.max_attempts:
-            return Status.OUT_OF_ATTEMPTS
         t_next = control.next_edge(run, t_stop)
+        status = _reason_to_give_up(run, t_next)
+        if status != Status.OK:
+            return status
         step = t_next - run.t
-        _place_points(run, step, t_next - run.stop_margin if t_next == t_stop else t_next)
+        run.t_last = t_next - run.stop_margin if t_next == t_stop else t_next
         status = _attempt(run, step)
         if status == Status.NEEDS_PIVOTS:
             return status
@@ -55,9 +57,25 @@ def _start(run: Run) -> bool:
         if not math.isfinite(run.f[i]):
             return False
     if run.step == 0.0:
-        run.step = control.first_step(run)
+        control.choose_first_step(run)
     run.started, run.previous_step, run.jacobian_age = True, 0.0, -1
+    run.growth_step, run.trusted_until = math.inf, 0.0
+    if run.has_caps:
+        weights.lift_caps(run)
+    stalls.mark(run)
     return True
+
+
+@inlined
+def _reason_to_give_up(run: Run, t_next: float) -> Status:
+    if run.steps + run.rejections >= run.max_attempts:
+        return Status.OUT_OF_ATTEMPTS
+    # Like SciPy's solvers, it first takes one step of the least length.
+    if run.steps > 0 and run.max_step < control.shortest_step(run) < abs(run.t_end - run.t) / FEW:
+        return Status.UNRESOLVED
+    if not math.isfinite(t_next):
+        return Status.OUT_OF_TIME
+    return Status.STALLED if stalls.has_stalled(run) else Status.OK
 
 
 @inlined
@@ -67,16 +85,22 @@ def _is_last_resort(run: Run, step: float) -> bool:
 
 
 @inlined
-def _place_points(run: Run, step: float, t_last: float) -> None:
-    # t + Δ may round to beyond the span, where f may be undefined.
-    times = run.t + run.start_margin + (t_last - run.t - run.start_margin) * run.tables.nodes[0]
-    run.times[0] = with_lane(times, -2, t_last)
+def _attempt(run: Run, step: float) -> Status:
+    """Train the interval and test it. It may be accepted if the status is OK."""
+    status = _train(run, step)
+    if status == Status.OK:
+        status = _test_error(run, step)
+    if status != Status.OK:
+        return status
+    if not run.model.is_polynomial and crossed_a_pole(run, step):
+        return Status.CROSSED
+    return Status.OK if growth.follows_growth(run, step) else Status.OUTGROWN
 
 
 @inlined
-def _attempt(run: Run, step: float) -> Status:
-    """Train the interval and test it. It may be accepted if the status is OK."""
+def _train(run: Run, step: float) -> Status:
     first, end = run.width - 1 - run.tables.points, run.width - 2
+    place_points(run, run.tables.nodes[0])
     predict(run, step)
     evaluate_rates(run, first, end + 1, 1)
     if run.jacobian_age < 0:  # in the middle, it halves Newton's rate compared with the start
@@ -84,22 +108,26 @@ def _attempt(run: Run, step: float) -> Status:
     status = _refresh_factors(run, step)
     if status != Status.OK:
         return status
-    status = newton.converge(run, step)
-    if status != Status.OK:
-        return status
+    if run.is_noisy:
+        weights.raise_atol_above_rounding(run, step)
+    return newton.converge(run, step)
+
+
+@inlined
+def _test_error(run: Run, step: float) -> Status:
     doubtful = error.measure_defects(run, step)
     run.error = error.filtered_error(run)
     if doubtful and run.error <= 1.0:
-        evaluate_jacobian(run, end)
+        evaluate_jacobian(run, run.width - 2)
+        if math.isnan(lane(run.rates[0], -2)):  # a Python Jacobian has refused this state
+            return Status.NOT_FINITE
         status = _refresh_factors(run, step)
         if status != Status.OK:
             return status
         run.error = error.filtered_error(run)
     if not math.isfinite(run.error):
         return Status.NOT_FINITE
-    if run.error > 1.0:
-        return Status.INACCURATE
-    return Status.CROSSED if crossed_a_barrier(run, step) else Status.OK
+    return Status.INACCURATE if run.error > 1.0 else Status.OK
 
 
 @inlined
@@ -121,13 +149,19 @@ def _refresh_factors(run: Run, step: float) -> Status:
 @inlined
 def _accept(run: Run, t_next: float) -> None:
     step, size = t_next - run.t, run.model.size
-    control.plan_after_success(run, step)
-    remember_interval(run, step)
+    if not control.was_cut_short(run, step):
+        control.plan_after_success(run, step)
+        remember_interval(run, step)
+    else:
+        run.jacobian_age = -1
+    if run.has_caps and not growth.is_following(run):
+        weights.relax_caps(run)
     row = run.recorded * size
     for i in range(size):
+        y_next = run.y[i] + lane(run.increments[i], -2)
         run.history[row + i] = with_lane(run.increments[i], -1, run.y[i])
-        update_floor(run, i, lane(run.stages[i], -2))
-        run.y[i], run.f[i] = lane(run.stages[i], -2), lane(run.rates[i], -2)
+        weights.update_floor(run, i, y_next)
+        run.y[i], run.f[i] = y_next, run.f_next[i]
     run.recorded += 1
     run.steps += 1
     run.t = run.edges[run.recorded] = t_next
@@ -139,3 +173,7 @@ def _reject(run: Run, step: float, status: Status) -> None:
     control.plan_after_rejection(run, step, status)
     run.rejections += 1
     run.failures += 1
+    run.struggles += 1
+    run.is_noisy |= run.model.has_mass and run.failures >= SUSPECT_ROUNDING
+    if run.has_caps and growth.caps_are_chasing_noise(run, step):
+        weights.lift_caps(run)

@@ -10,11 +10,21 @@ from rpnn.arrays import EPSILON
 from rpnn.solver.fast.kernel import lu
 from rpnn.solver.fast.kernel.control import is_first_guess
 from rpnn.solver.fast.kernel.equations import evaluate_rates, mass_times
+from rpnn.solver.fast.kernel.predictor import has_strayed
 from rpnn.solver.fast.kernel.state import Run
 from rpnn.solver.fast.kernel.status import Status
 from rpnn.solver.fast.kernel.weights import newton_weight, release_noisy_components
-from rpnn.solver.numba_ext.jit import inlined
-from rpnn.solver.numba_ext.lanes import filled, halves, joined, lane, larger, largest, transform
+from rpnn.solver.numba_ext.jit import inlined, seldom
+from rpnn.solver.numba_ext.lanes import (
+    filled,
+    halves,
+    joined,
+    lane,
+    larger,
+    largest,
+    total,
+    transform,
+)
 
 # The error that Newton leaves, in units of the tolerance. It adds up from step to step, unlike the
 # error between the points, so it is worth making small wherever iterations gain quickly.
@@ -30,6 +40,9 @@ REACHABLE = 10.0  # no goal is set below this
 AMPLIFIED = 1e3  # the most that the linear solves are taken to amplify it
 LARGEST_NOISE = 0.3  # in units of the tolerance
 STEADY = 1e-3  # a contraction rate this close to 1 is no accident
+CIRCLE = (0.5, 1.5)  # the sizes of a correction, against the last, at which it may only undo that
+# Circling is put up with after so many failures in a row, or of late.
+CIRCLING_FAILURES, CIRCLING_STRUGGLES = 2, 10
 
 # Failures in a row, past what a long step explains. The first step may be far too long.
 PERSISTENT, PERSISTENT_AT_FIRST = 8, 40
@@ -48,6 +61,8 @@ def converge(run: Run, step: float) -> Status:
             return Status.NOT_FINITE
         if change <= EXACT * rounding:
             return Status.OK
+        if run.model.in_python and has_strayed(run, step):
+            return Status.DIVERGED
         # A small correction proves nothing until it is seen to shrink: the Jacobian may be poor.
         # Nor does one sharp drop, which may leave a slower component behind.
         if iteration > 0:
@@ -58,10 +73,15 @@ def converge(run: Run, step: float) -> Status:
             worth_going_on = left > goal and rate <= QUICK_RATE
             if (passed and not worth_going_on) or _is_noise(change, rate, rounding):
                 return Status.OK
-            if _is_hopeless(change, rate, acceptable, iteration):
+            # An algebraic state answers to the others' corrections one iteration late.
+            if iteration > run.model.has_mass and _is_hopeless(change, rate, acceptable, iteration):
                 break
         previous = change
     if passed:
+        return Status.OK
+    may_circle = run.struggles >= CIRCLING_STRUGGLES or run.failures >= CIRCLING_FAILURES
+    if may_circle and change <= LARGEST_NOISE and _circles_the_solution(run, step, change):
+        run.struggles += 1
         return Status.OK
     if run.failures >= (PERSISTENT_AT_FIRST if is_first_guess(run) else PERSISTENT):
         release_noisy_components(run, acceptable)
@@ -75,9 +95,31 @@ def _iterate(run: Run, step: float, iteration: int) -> float:
         evaluate_rates(run, run.width - 1 - run.tables.points, run.width - 1, 0)
     _form_residual(run, step)
     lu.solve(run)
-    change = _apply_correction(run, iteration == 0)
+    change = _apply_correction(run, 1.0, iteration == 0)
     run.distance += change
     return change
+
+
+@seldom
+def _circles_the_solution(run: Run, step: float, change: float) -> bool:
+    """Whether two more small corrections undo each other, so that the solution lies between.
+
+    Newton does that for ever where f has an infinite slope, as a square root has at zero. This
+    leaves the increments halfway between the last two.
+    """
+    size, weights = run.model.size, run.weights
+    for i in range(size):
+        run.point[i] = total(run.increments[i])
+    latest = _iterate(run, step, 1)
+    if not CIRCLE[0] < latest / change < CIRCLE[1]:
+        return False
+    if not _iterate(run, step, 1) < CIRCLE[1] * latest:
+        return False
+    drift = 0.0
+    for i in range(size):
+        drift = max(drift, abs(total(run.increments[i]) - run.point[i]) * weights[i])
+    _apply_correction(run, -0.5, False)
+    return drift < latest
 
 
 @inlined
@@ -115,13 +157,13 @@ def _form_residual(run: Run, step: float) -> None:
 
 
 @inlined
-def _apply_correction(run: Run, reweigh: bool) -> float:
+def _apply_correction(run: Run, share: float, reweigh: bool) -> float:
     """Returns the correction's size in units of the tolerance."""
     recouple, correction, weights = run.tables.recouple, run.correction, run.weights
     increments, stages, y = run.increments, run.stages, run.y
     size = filled(stages[0], 0.0)
     for i in range(run.model.size):
-        change = transform(recouple, joined(correction[i]))
+        change = transform(recouple, share * joined(correction[i]))
         increment = increments[i] + change
         increments[i], stages[i] = increment, y[i] + increment
         if reweigh:

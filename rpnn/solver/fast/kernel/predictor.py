@@ -1,8 +1,12 @@
-"""Newton's first guess: the last interval, extrapolated."""
+"""Newton's first guess: the last interval, extrapolated. And keeping its trials sensible."""
+
+import math
 
 from rpnn.solver.fast.kernel.state import Run
-from rpnn.solver.numba_ext.jit import inlined
+from rpnn.solver.numba_ext.jit import inlined, seldom
 from rpnn.solver.numba_ext.lanes import filled, lane, larger, transform
+
+TREND_REACH = 4.0  # a state may speed up this much within a step
 
 
 @inlined
@@ -28,8 +32,44 @@ def predict(run: Run, step: float) -> None:
     else:
         for i in range(run.model.size):
             increments[i] = filled(stages[i], 0.0)
+    if run.model.in_python:
+        _keep_signs(run)
     for i in range(run.model.size):
         stages[i] = y[i] + increments[i]
+
+
+@seldom
+def has_strayed(run: Run, step: float) -> bool:
+    """Whether Newton has thrown a state across zero, for the first time and against its trend.
+
+    A user's function may not expect that, so it is not asked.
+    """
+    for i in range(run.model.size):
+        if _first_overshoot(run, i) > run.atol[i] + run.rtol * abs(run.y[i]):
+            trend = step * run.f[i]
+            if run.previous_step != 0.0:
+                trend = lane(run.extrapolation[i], 0) * step / run.previous_step
+            if TREND_REACH * abs(trend) < abs(run.y[i]):
+                return True
+    return False
+
+
+@seldom
+def _keep_signs(run: Run) -> None:
+    """A mere guess gives no state a sign that it has never had."""
+    for i in range(run.model.size):
+        if _first_overshoot(run, i) > 0.0:
+            run.increments[i] = filled(run.increments[i], 0.0)
+
+
+@inlined
+def _first_overshoot(run: Run, i: int) -> float:
+    """How far the increments take a state past zero, if it has never changed sign."""
+    overshoot, y = 0.0, run.y[i]
+    if run.swings[i] == 0.0 and y != 0.0:
+        for k in range(run.width - 1):
+            overshoot = max(overshoot, -math.copysign(1.0, y) * (y + lane(run.increments[i], k)))
+    return overshoot
 
 
 @inlined

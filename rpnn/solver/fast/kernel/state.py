@@ -1,9 +1,9 @@
 """What the kernels work on.
 
-A vector of W lanes holds one component at all points of an interval. The last lane is the probe,
-where the error is measured; the n lanes before it are the collocation points, ending at τ = 1;
-any lanes left over sit at τ = 0. Matrices act on all lanes but the last, and are stored by
-columns.
+A vector of W lanes holds one component at all points of an interval. The n lanes before the last
+are the collocation points, ending at τ = 1, and the others sit at τ = 0. Matrices act on all lanes
+but the last, and are stored by columns. To test an interval, the last four lanes are used again:
+τ = 1 keeps its place, and the three around it become probes between the points.
 
 A complex vector holds one component of W/2 shifted systems, as real and imaginary halves. The
 last shift is real.
@@ -28,14 +28,18 @@ class Tables(Struct):
 
     points: int
     terms: int  # of each Chebyshev series
+    end_error: float  # R(z) / exp(z) - 1 is about this times z^(2 points)
+    eigen_solver: int  # the address of LAPACK's dgeev
     nodes: Vectors  # τ of each lane
     shifts: ComplexVectors  # eigenvalues of `slopes`
     slopes: Vectors  # to dΨ/dτ at the points
     decouple: Vectors  # to the eigenvectors' coordinates
     recouple: Vectors  # and back
-    to_probe: Vectors  # to themselves and the increment at the probe
-    check_slopes: Vectors  # to the weighted dΨ/dτ where the defect is checked
-    check_weights: Vectors  # three vectors that weigh and place f at τ = 0, τ = 1 and the probe
+    check_nodes: Vectors  # τ of each lane when the defect is checked
+    to_checks: Vectors  # to the increments there
+    check_slopes: Vectors  # to the weighted dΨ/dτ there
+    check_weights: Vectors  # two vectors, which weigh f there and f at τ = 0
+    node_polynomial: Vectors  # its weighted values there
     differences: Vectors  # to divided differences, from τ = 1 backwards
     value_series: Vectors  # to (Ψ(τ) - Ψ(0)) / τ at any τ
     slope_series: Vectors  # to dΨ/dτ at any τ
@@ -53,6 +57,8 @@ class Pattern(Struct):
     sources: Indices  # each entry's place among the Jacobian's values; past them for a zero
     masses: Doubles  # each entry of M
     jacobian_size: int
+    is_dense: bool
+    on_diagonal: bool  # whether each equation is solved for its own unknown
 
 
 @struct
@@ -70,6 +76,13 @@ class Model(Struct):
     mass_columns: Indices
     mass_values: Doubles
     reuse_rate: float  # keep a Jacobian while Newton contracts faster than this
+    is_polynomial: bool  # in the states, so that f has no pole and nothing narrow
+    guard_count: int  # of the terms that f may have a pole at, where they change sign
+    guards: int  # a C function for them, like `rhs`
+    guard_data: int
+    guard_forcings: int
+    stop_count: int
+    stops: Doubles  # times at which steps end, so that they resolve the inputs
 
 
 @struct
@@ -80,11 +93,13 @@ class Run(Struct):
     tables: Annotated[Any, Tables]
     pattern: Annotated[Any, Pattern]
     t: float
+    t0: float
+    t_end: float
     rtol: float
-    common_atol: float  # unless each component has its own
     step: float  # the length to try next; zero to have one chosen
     max_step: float
     max_attempts: int
+    common_atol: float  # unless each component has its own
 
     # Set at a breakpoint, so that f is evaluated just this side of its jump.
     start_margin: float
@@ -98,6 +113,8 @@ class Run(Struct):
     recorded: int  # intervals in `history`
 
     started: bool
+    t_last: float  # where the attempt evaluates f for τ = 1
+    next_stop: int
     previous_step: float  # signed; zero if there is no interval to extrapolate
     previous_growth: float
     divergences: int  # of Newton, with a new Jacobian
@@ -110,6 +127,21 @@ class Run(Struct):
     new_pattern: bool  # Python has found the Jacobian to have more entries
     trust_pivots: bool  # they have just been chosen
 
+    # See `growth`, `poles`, `weights` and `stalls`.
+    resolved_z: float  # the largest |Δμ| at which a step follows a mode μ well enough
+    growth_step: float  # the longest step that follows the growing modes; infinite if none is known
+    chose_step: bool  # whether the first step is our guess, and not the user's
+    is_quiet: bool  # whether the solution starts nearly at rest
+    fruitless_searches: int  # in a row
+    trusted_until: float  # the time elapsed up to which a large system needs no new search
+    crossed_at: float  # τ of the pole that the last attempt crossed
+    examined: int  # changes of sign
+    has_caps: bool
+    is_noisy: bool
+    marked_t: float
+    struggles: int  # attempts since the mark that failed, or in which Newton only circled
+    marked_attempts: int
+
     times: Vectors
     stages: Vectors  # Ψ
     rates: Vectors  # f(t, Ψ)
@@ -120,12 +152,24 @@ class Run(Struct):
     correction: ComplexVectors
     products: Vectors  # Newton's polynomials at the new points
     forcing: Vectors
+    guard_values: Vectors
+    guard_forcing: Vectors
     y: Doubles
     f: Doubles  # at (t, y)
+    f_next: Doubles  # at the end of the attempt
+    given_atol: Doubles
     atol: Doubles
+    caps: Doubles  # see `weights`
+    marked_y: Doubles
+    swings: Doubles  # see `poles`
     weights: Doubles
     floors: Doubles  # see `weights`
     point: Doubles  # where the Jacobian is evaluated
+    krylov: Doubles  # this and the next four: see `modes`
+    projection: Doubles
+    eigenvalues: Doubles
+    eigenvectors: Doubles
+    lapack: Indices
     jacobian: Doubles
     factors: ComplexVectors
     edges: Doubles

@@ -3,27 +3,37 @@
 A component that is small beside atol may be far off and still pass. If it then changes sign,
 kinetics blow up. So Newton converges such a component to a share of its own size, down to a
 floor, unless it is seen to change sign anyway or to be mere noise.
+
+A component that is growing from a tiny size, or is close to a pole of f, needs more still. It gets
+a cap on its tolerance, which binds the error test too.
 """
 
+import math
+
+from rpnn.arrays import EPSILON
+from rpnn.solver.fast.kernel import lu
 from rpnn.solver.fast.kernel.state import Run
-from rpnn.solver.numba_ext.jit import inlined
-from rpnn.solver.numba_ext.lanes import joined, largest, transform
+from rpnn.solver.numba_ext.jit import inlined, seldom
+from rpnn.solver.numba_ext.lanes import filled, joined, lane, largest, transform
 
 TINY = 1e-290
 OWN_SHARE = 0.01
 LOWEST_FLOOR = 1e-10  # as a share of atol
+SHARE_OF_MOTION = 1e-3  # no cap stays below this share of what a component moves in a step
+LOWEST_CAP = 1e4 * EPSILON  # as a share of the component
+ABOVE_ROUNDING = 400.0  # Newton needs a hundredth of the tolerance to be clear of the rounding
 
 
 @inlined
 def error_weight(run: Run, i: int, magnitude: float) -> float:
-    return 1.0 / (run.atol[i] + run.rtol * magnitude + TINY)
+    return 1.0 / (min(run.atol[i] + run.rtol * magnitude, run.caps[i]) + TINY)
 
 
 @inlined
 def newton_weight(run: Run, i: int, magnitude: float) -> float:
     atol = run.atol[i]
     tightened = min(atol, OWN_SHARE * magnitude + (LOWEST_FLOOR + run.floors[i]) * atol)
-    return 1.0 / (tightened + run.rtol * magnitude + TINY)
+    return 1.0 / (min(tightened + run.rtol * magnitude, run.caps[i]) + TINY)
 
 
 @inlined
@@ -31,10 +41,58 @@ def update_floor(run: Run, i: int, y_next: float) -> None:
     run.floors[i] = 1.0 if run.y[i] * y_next < 0.0 else max(0.5 * run.floors[i], LOWEST_FLOOR)
 
 
-@inlined
+@seldom
 def release_noisy_components(run: Run, goal: float) -> None:
     """Those whose last correction failed only for the tightening."""
     for i in range(run.model.size):
         change = largest(transform(run.tables.recouple, joined(run.correction[i])))
         if change * error_weight(run, i, abs(run.y[i])) <= goal < change * run.weights[i]:
+            run.floors[i] = 1.0
+
+
+@inlined
+def magnitude_in_interval(run: Run, i: int) -> float:
+    return largest(run.y[i] + run.increments[i])
+
+
+@inlined
+def cap_tolerance(run: Run, i: int, cap: float) -> None:
+    run.caps[i], run.has_caps = max(cap, LOWEST_CAP * magnitude_in_interval(run, i)), True
+
+
+@seldom
+def relax_caps(run: Run) -> None:
+    """After a success. A component that moves far has left the place where it needed its cap."""
+    for i in range(run.model.size):
+        motion = SHARE_OF_MOTION * abs(lane(run.increments[i], -2))
+        cap_tolerance(run, i, max(run.caps[i], motion))
+
+
+@seldom
+def lift_caps(run: Run) -> None:
+    for i in range(run.model.size):
+        run.caps[i] = math.inf
+    run.has_caps = False
+
+
+@seldom
+def raise_atol_above_rounding(run: Run, step: float) -> None:
+    """An algebraic state that is the difference of large ones has their rounding, at any step.
+
+    That rounding is found by passing the rounding of each equation's terms through the factors.
+    """
+    pattern, size, largest_state = run.pattern, run.model.size, 0.0
+    for row in range(size):
+        terms = 0.0
+        for entry in range(pattern.starts[row], pattern.starts[row + 1]):
+            terms += abs(run.jacobian[pattern.sources[entry]] * run.y[pattern.columns[entry]])
+        rounding = filled(run.residual[0][0], EPSILON * step * terms)
+        # With two patterns of signs, so that two equations' roundings cannot cancel in both.
+        run.residual[pattern.equations[row]] = rounding, math.sin(row + 1.0) * rounding
+        largest_state = max(largest_state, abs(run.y[row]))
+    lu.solve(run)
+    for i in range(size):
+        rounding = min(largest(joined(run.correction[i])), 2 * EPSILON * largest_state)
+        run.atol[i] = max(run.given_atol[i], ABOVE_ROUNDING * rounding)
+        if run.atol[i] > run.given_atol[i]:
             run.floors[i] = 1.0

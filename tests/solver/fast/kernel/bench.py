@@ -4,7 +4,7 @@ import numba
 import numpy as np
 
 from rpnn.solver.fast.kernel import error, lu, newton
-from rpnn.solver.fast.kernel.equations import evaluate_jacobian, evaluate_rates
+from rpnn.solver.fast.kernel.equations import evaluate_jacobian, evaluate_rates, place_points
 from rpnn.solver.fast.kernel.predictor import predict
 from rpnn.solver.fast.kernel.state import run_at
 from rpnn.solver.fast.kernel.workspace import view
@@ -18,7 +18,8 @@ WIDTH = 8
 @numba.njit
 def _linearise(address, step):
     run = run_at(address, WIDTH)
-    run.times[0] = run.t + step * run.tables.nodes[0]
+    run.t_last = step
+    place_points(run, run.tables.nodes[0])
     predict(run, step)
     evaluate_rates(run, 0, WIDTH, 1)
     evaluate_jacobian(run, 3)

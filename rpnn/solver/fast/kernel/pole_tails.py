@@ -1,0 +1,86 @@
+"""Finding a pole of a Python function from its tails.
+
+Far from a pole, c / (τ - p) is much too small to fail the error test, but it is no polynomial. The
+defect divided by the nodes' polynomial is nearly constant for a smooth f, and has the form
+a + b / (τ - p) for this one. Three defects give p, and a probe there either finds a far larger
+defect or ends the search.
+"""
+
+import math
+
+from rpnn.arrays import EPSILON
+from rpnn.solver.fast.kernel.sampling import defect_at
+from rpnn.solver.fast.kernel.state import Run
+from rpnn.solver.fast.kernel.weights import SHARE_OF_MOTION, cap_tolerance
+from rpnn.solver.numba_ext.jit import inlined, seldom
+from rpnn.solver.numba_ext.lanes import joined, lane, largest
+
+Sample = tuple[float, float]  # τ, and the defect there over the nodes' polynomial
+
+ABOVE_NEWTON, ABOVE_ROUNDING = 10.0, 1e3 * EPSILON  # smaller defects say nothing about f
+MOST_SEARCHES = 4  # per step
+MOST_PROBES = 10  # per search
+GAIN = 3.0  # by which each probe must beat the last
+CONFIRMED = 100.0  # times the first defects
+
+
+@seldom
+def pole_from_tails(run: Run, step: float) -> bool:
+    """`residual` must still hold the defects."""
+    nodes, polynomial, searches = run.tables.check_nodes[0], run.tables.node_polynomial[0], 0
+    for i in range(run.model.size):
+        defects = joined(run.residual[i])
+        rate = abs(step) * max(abs(run.f[i]), abs(run.f_next[i]))
+        if largest(defects) <= ABOVE_NEWTON * abs(lane(defects, -2)) + ABOVE_ROUNDING * rate:
+            continue
+        quotients = defects / polynomial
+        a = 0.0, lane(quotients, run.width // 2 - 1)
+        b = lane(nodes, -1), lane(quotients, -1)
+        c = lane(nodes, -3), lane(quotients, -3)
+        if _fits_a_pole(a, b, c, (lane(nodes, -4), lane(quotients, -4))):
+            if _closes_in(run, step, i, (a, b, c), max(CONFIRMED * largest(defects), rate)):
+                distance = run.crossed_at * abs(lane(run.increments[i], -2))
+                cap_tolerance(run, i, SHARE_OF_MOTION * distance)
+                return True
+            if (searches := searches + 1) == MOST_SEARCHES:
+                break
+    return False
+
+
+@inlined
+def _pole_through(a: Sample, b: Sample, c: Sample) -> float:
+    first, second = (b[1] - a[1]) / (b[0] - a[0]), (c[1] - a[1]) / (c[0] - a[0])
+    return (first * b[0] - second * c[0]) / (first - second)
+
+
+@inlined
+def _fits_a_pole(a: Sample, b: Sample, c: Sample, d: Sample) -> bool:
+    """Whether two triples of the samples both put a pole inside the interval."""
+    return 0.0 < _pole_through(a, b, c) < 1.0 and 0.0 < _pole_through(a, b, d) < 1.0
+
+
+@inlined
+def _closes_in(
+    run: Run, step: float, i: int, samples: tuple[Sample, Sample, Sample], enough: float
+) -> bool:
+    a, b, c = samples
+    for _ in range(MOST_PROBES):
+        tau = _pole_through(a, b, c)
+        if not 0.0 < tau < 1.0:
+            return False
+        defect, run.crossed_at = defect_at(run, step, i, tau), tau
+        if not abs(defect) <= enough:
+            return not math.isnan(defect)
+        quotient = defect / _node_polynomial(run, tau)
+        if not abs(quotient - c[1]) > GAIN * abs(c[1] - b[1]):
+            return False
+        a, b, c = b, c, (tau, quotient)
+    return False
+
+
+@inlined
+def _node_polynomial(run: Run, tau: float) -> float:
+    product = 1.0
+    for k in range(run.tables.points):
+        product *= tau - lane(run.tables.nodes[0], -2 - k)
+    return product
