@@ -1,93 +1,192 @@
 """How far a solution is from a reference, over the whole span. `verify` and sweeps both ask this.
 
 A jump that comes very slightly early is enormously wrong for an instant, though the solution is
-as good as its tolerance promises. So time has a tolerance too: a value counts as right if the other
-curve takes it within rtol times the time elapsed. That must hold both ways, or a solution could
-leave out a spike that is narrower than this allowance.
+as good as its tolerance promises. So time has a tolerance too, and each value is compared with
+the values that the other curve takes shortly before and after. That is done both ways, or a
+solution could leave out a spike that is narrower than the allowance in time.
 """
 
-from collections.abc import Callable, Iterable
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import reduce
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rpnn.arrays import Floats
+from rpnn.solver.matching import matcher
 
 Curve = Callable[[Floats], Floats]  # from times in the order solved to states, (m, len(t))
 
-# Within each step of either curve, and closer together near its ends, as polynomials need.
-_SHARES = (1 - np.cos(np.pi * (np.arange(8) + 0.5) / 8)) / 2
+# Where each step is sampled: closer together near its ends, as polynomials need, but not at the
+# ends themselves, where a state of a DAE may jump and has two values.
+SHARES = ((1 - np.cos(np.pi * np.arange(8) / 7)) / 2).clip(1e-6, 1 - 1e-6)
+_STRETCH_VALUES = 2**19  # of one curve, in memory at a time
+_STEPS_PER_PEAK, _FEWEST_PEAKS = 2, 16  # a limit, since a noisy curve peaks everywhere
+_ZOOMS = 32.0, 1024.0
+
+
+class Yardstick(NamedTuple):
+    """An error of k lets a value be off by k (atol + rtol |reference|), and its time as well.
+
+    The time may be off by k `clock` times the time elapsed, but by no more than `latest` times
+    the time elapsed. `atol` is a number or one for each state.
+    """
+
+    rtol: float
+    atol: Any
+    clock: float
+    latest: float
+
+
+class Stretch(NamedTuple):
+    """Both curves at some consecutive samples. `values[0]` is the solution, (m, len(times))."""
+
+    times: Floats
+    elapsed: Floats
+    values: tuple[Floats, Floats]
+
+
+class Samples:
+    """Two curves within every step of either, and at their peaks, one stretch at a time.
+
+    `edges` hold the ends of the curves' steps, in the order solved.
+    """
+
+    def __init__(self, solution: Curve, reference: Curve, edges: Iterable[Floats], size: int):
+        edges = list(edges)
+        self._curves, self._start = (solution, reference), edges[0][0]
+        self._sign = -1.0 if edges[0][-1] < edges[0][0] else 1.0
+        # From here on, times are multiplied by the sign, so that they rise.
+        self._edges = np.unique(self._sign * np.concatenate(edges))
+        self._steps = max(_STRETCH_VALUES // (size * len(SHARES)), 1)
+        self._count = max(-(-(len(self._edges) - 1) // self._steps), 1)
+        self._kept: dict[int, Stretch] = {}
+
+    def __iter__(self) -> Iterator[Stretch]:
+        return map(self._stretch, range(self._count))
+
+    def largest_errors(self, yardsticks: Sequence[Yardstick]) -> list[float]:
+        """The error of the worst state at the worst time, by each yardstick."""
+        largest = [0.0] * len(yardsticks)
+        for number in range(self._count):
+            for k, yardstick in enumerate(yardsticks):
+                errors = self._errors(number, yardstick, largest[k])
+                largest[k] = max(largest[k], float(errors.max()))
+        return largest
+
+    def errors(self, yardstick: Yardstick) -> Floats:
+        """The error of the worst state at each time of each stretch."""
+        each = (self._errors(number, yardstick).max(axis=(0, 1)) for number in range(self._count))
+        return np.concatenate(list(each))
+
+    def _errors(self, number: int, yardstick: Yardstick, floor: float = -1.0) -> Floats:
+        """For each curve, state and time. With a floor, only the largest error is exact."""
+        own = self._stretch(number)
+        errors = np.empty((2, *own.values[0].shape))
+        atol = np.full(errors.shape[1], yardstick.atol, dtype=float)
+        rule = float(yardstick.rtol), atol, float(yardstick.clock), float(yardstick.latest)
+        reach = np.empty(2)  # the earliest and the latest time at which a better match may lie
+        floor = matcher()(*own[1:], *own[1:], rule, floor, errors, reach)
+        for side, step in enumerate((-1, 1)):
+            other, k = own, number + step
+            while 0 <= k < self._count and step * (reach[side] - other.elapsed[-side]) > 0:
+                other, k = self._stretch(k), k + step
+                matcher()(*own[1:], *other[1:], rule, floor, errors, reach)
+        return errors
+
+    def _stretch(self, number: int) -> Stretch:
+        if number not in self._kept:
+            if len(self._kept) == 3:  # a stretch and its neighbours
+                del self._kept[max(self._kept, key=lambda kept: abs(kept - number))]
+            self._kept[number] = self._sampled(number)
+        return self._kept[number]
+
+    def _sampled(self, number: int) -> Stretch:
+        first, last = number * self._steps, (number + 1) * self._steps
+        t = samples_within(self._edges[max(first - 1, 0) : last + 1])
+        # Two samples of the step before are repeated, so that no peak falls between stretches.
+        t = t[max(int(np.searchsorted(t, self._edges[first])) - 2, 0) :]
+        begin = self._edges[: int(number == 0)]
+        end = self._edges[len(self._edges) - (number == self._count - 1) :]
+        t = np.concatenate([begin, t, end])
+        values = [self._at(curve, t) for curve in self._curves]
+        peaks = np.concatenate(
+            [self._peak_times(curve, t, y) for curve, y in zip(self._curves, values, strict=True)]
+        )
+        if len(peaks):
+            peaks.sort()
+            places = np.searchsorted(t, peaks)
+            t = np.insert(t, places, peaks)
+            values = [
+                np.insert(y, places, self._at(curve, peaks), axis=1)
+                for curve, y in zip(self._curves, values, strict=True)
+            ]
+        return Stretch(self._sign * t, t - self._sign * self._start, (values[0], values[1]))
+
+    def _at(self, curve: Curve, rising: Floats) -> Floats:
+        return np.require(curve(self._sign * rising), float, "CW")
+
+    def _peak_times(self, curve: Curve, t: Floats, values: Floats) -> Floats:
+        """A sample near a peak falls short of it, which would pass for an error or hide one."""
+        with np.errstate(all="ignore"):
+            changes = np.diff(values)
+            states, k = np.divmod(np.flatnonzero(changes[:, :-1] * changes[:, 1:] < 0), len(t) - 2)
+            if not len(k):
+                return t[:0]
+            most = max(len(t) // (_STEPS_PER_PEAK * len(SHARES)), _FEWEST_PEAKS)
+            if len(k) > most:
+                drops = np.abs(changes[states, k] - changes[states, k + 1])
+                sharpest = np.argsort(-drops / np.abs(values).max(axis=1)[states])[:most]
+                states, k = states[sharpest], k[sharpest]
+            around = k + np.arange(3)[:, None]
+            low, high = t[k], t[k + 2]
+            times = _vertices(t[around], values[states, around])
+            for zoom in _ZOOMS:
+                near = (times + np.array([[-1], [0], [1]]) * (high - low) / zoom).clip(low, high)
+                order = np.argsort(near, axis=None)
+                columns = np.argsort(order).reshape(near.shape)
+                found = self._at(curve, near.ravel()[order])[states, columns]
+                times = _vertices(near, found).clip(low, high)
+        return times
 
 
 class Comparison:
-    """Two curves on the span that `edges` cover. These hold the ends of both curves' steps.
+    """Two curves on the span that `edges` cover, with rtol times the time elapsed allowed in time.
 
-    `times` are in the order solved. `atol`, here and below, is a number or one for each state.
+    `edges` hold the ends of both curves' steps. `times` are in the order solved. `atol`, here and
+    below, is a number or one for each state.
     """
 
     def __init__(
         self, solution: Curve, reference: Curve, edges: Iterable[Floats], rtol: float, atol: Any
     ) -> None:
         edges = list(edges)
-        start, self._sign = edges[0][0], -1.0 if edges[0][-1] < edges[0][0] else 1.0
-        # From here on, times are multiplied by the sign, so that they rise.
-        rising = _samples(np.unique(self._sign * np.concatenate(edges)))
-        found, expected = self._both(solution, reference, rising)
-        differs = np.abs(found - expected) > _column(atol) + rtol * np.abs(expected)
-        turns = np.concatenate([_turning_times(rising, y, differs) for y in (found, expected)])
-        if len(turns):
-            rising = np.union1d(rising, turns)
-            found, expected = self._both(solution, reference, rising)
-        allowance = rtol * (rising - self._sign * start)
-        window = rising - allowance, np.minimum(rising + allowance, rising[-1])
-        self.times, self._found, self._expected = self._sign * rising, found, expected
-        self._nearest_expected = found.clip(*self._range(reference, expected, rising, window))
-        self._nearest_found = expected.clip(*self._range(solution, found, rising, window))
+        self._samples = Samples(solution, reference, edges, len(reference(edges[0][:1])))
+        self._allowance = rtol
+        times = np.concatenate([stretch.times for stretch in self._samples])
+        _, self._order = np.unique(np.abs(times - times[0]), return_index=True)
+        self.times = times[self._order]
 
     def errors(self, rtol: float, atol: Any) -> Floats:
         """At each of the `times`, the worst state's error in units of atol + rtol |reference|."""
-        pairs = (self._found, self._nearest_expected), (self._nearest_found, self._expected)
-        worst = np.zeros(len(self.times))
-        for found, expected in pairs:
-            scale = _column(atol) + rtol * np.abs(expected) + np.finfo(float).tiny
-            with np.errstate(over="ignore"):
-                worst = np.maximum(worst, (np.abs(found - expected) / scale).max(axis=0))
-        return np.where(np.isnan(worst), np.inf, worst)
-
-    def _both(self, solution: Curve, reference: Curve, rising: Floats) -> tuple[Floats, Floats]:
-        return solution(self._sign * rising), reference(self._sign * rising)
-
-    def _range(
-        self, curve: Curve, values: Floats, rising: Floats, window: tuple[Floats, Floats]
-    ) -> tuple[Floats, Floats]:
-        """The least and the greatest value in each window, of which `values` are samples."""
-        before, after = (curve(self._sign * end) for end in window)
-        bounds = np.empty(2 * len(rising), dtype=np.intp)
-        bounds[::2] = np.searchsorted(rising, window[0])
-        bounds[1::2] = np.searchsorted(rising, window[1], side="right")
-        padded = np.hstack([values, values[:, -1:]])  # reduceat takes no index past the end
-        least, greatest = (
-            pick(pick(before, after), pick.reduceat(padded, bounds, axis=1)[:, ::2])
-            for pick in (np.minimum, np.maximum)
-        )
-        return least, greatest
+        return self._samples.errors(Yardstick(rtol, atol, np.inf, self._allowance))[self._order]
 
 
-def _samples(edges: Floats) -> Floats:
-    inside = edges[:-1, None] + np.diff(edges)[:, None] * _SHARES
-    return np.unique(np.concatenate([edges[[0, -1]], inside.ravel()]))
+def samples_within(edges: Floats) -> Floats:
+    """The sample times strictly inside the steps between rising edges."""
+    left, right = edges[:-1, None], edges[1:, None]
+    t = left + (right - left) * SHARES
+    return t[(left < t) & (t < right)]
 
 
-def _turning_times(t: Floats, values: Floats, wanted: np.ndarray) -> Floats:
-    """Where states peak between samples, by parabolas. A sample near a peak falls short of it."""
-    with np.errstate(all="ignore"):
-        slopes, middles = np.diff(values) / np.diff(t), (t[1:] + t[:-1]) / 2
-        nearby = wanted[:, :-2] | wanted[:, 2:]
-        state, k = np.nonzero((slopes[:, :-1] * slopes[:, 1:] < 0) & nearby)
-        share = slopes[state, k] / (slopes[state, k] - slopes[state, k + 1])
-    times = middles[k] + share * (middles[k + 1] - middles[k])
-    return times[np.isfinite(times)][: len(t)]  # a very wrong solution can have a great many
+def _vertices(t: Floats, y: Floats) -> Floats:
+    """Where the parabola through each column's three points turns; else the middle time."""
+    before, after = (y[1] - y[0]) / (t[1] - t[0]), (y[2] - y[1]) / (t[2] - t[1])
+    vertices = (t[0] + t[1]) / 2 + before / (before - after) * (t[2] - t[0]) / 2
+    return np.where(np.isfinite(vertices), vertices, t[1])
 
 
-def _column(atol: Any) -> Floats:
-    return np.reshape(atol, (-1, 1))
+def largest_magnitudes(curve: Curve, edges: Floats, size: int) -> Floats:
+    """Of each state, over the span that the edges cover. It is NaN for a state that ever is."""
+    stretches = Samples(curve, curve, [edges], size)
+    return reduce(np.maximum, (np.abs(stretch.values[0]).max(axis=1) for stretch in stretches))

@@ -11,6 +11,7 @@ from rpnn._version import __version__
 from rpnn.arrays import Floats
 from rpnn.problems import Problem
 from rpnn.sweep.grid import Grid
+from rpnn.sweep.roles import parameter_roles
 
 DEFAULT_TIMEOUT = 300.0
 
@@ -44,6 +45,10 @@ class Case:
     @cached_property
     def case_id(self) -> str:
         return content_id(self.reference_id, self.problem.name, self.dense_points)
+
+    @cached_property
+    def parameter_roles(self) -> dict[str, list[str]]:
+        return parameter_roles(self.problem)
 
     def chunks(self) -> Iterator[Floats]:
         """The evaluation grid's times, a piece at a time."""

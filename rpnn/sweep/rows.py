@@ -1,4 +1,4 @@
-"""The stored form of a trial. docs/sweeps.md explains each column."""
+"""The row that is stored for a trial."""
 
 import platform
 import socket
@@ -7,42 +7,14 @@ from functools import cache, lru_cache
 from importlib import metadata
 from typing import Any
 
-import pyarrow as pa
-
 from rpnn._version import __version__
+from rpnn.sweep.columns import SCHEMA
 from rpnn.sweep.configuration import Configuration, canonical_json
 
 Row = dict[str, Any]
 
 MAX_MESSAGE_LENGTH = 2000
 _LIBRARIES = ("numpy", "scipy", "numba", "llvmlite", "scikit-sundae")
-
-
-def _columns(kind: pa.DataType, names: str) -> list[pa.Field]:
-    return [pa.field(name, kind) for name in names.split()]
-
-
-SCHEMA = pa.schema(
-    [
-        *_columns(pa.string(), "trial_id config_id case_id problem parameters solver options"),
-        *_columns(pa.float64(), "rtol atol"),
-        *_columns(pa.int64(), "seed"),
-        *_columns(pa.string(), "status cause message"),
-        *_columns(pa.float64(), "error error_in_tolerances reference_uncertainty"),
-        *_columns(pa.bool_(), "unresolved"),
-        *_columns(pa.list_(pa.string()), "states"),
-        *_columns(pa.list_(pa.float64()), "l2 linf mae"),
-        *_columns(pa.float64(), "time_s time_min_s time_max_s"),
-        *_columns(pa.int64(), "repeats"),
-        *_columns(pa.float64(), "dense_time_s dense_time_min_s dense_time_max_s"),
-        *_columns(pa.int64(), "steps rejections points nfev njev nlu"),
-        *_columns(pa.float64(), "stiffness_ratio bias_mean bias_std"),
-        *_columns(pa.float64(), "shape_mean shape_std shape_min shape_max condition"),
-        *_columns(pa.int64(), "grid_points dense_points"),
-        *_columns(pa.string(), "grid_spacing version versions host node"),
-        *_columns(pa.timestamp("us", tz="UTC"), "finished_at"),
-    ]
-)
 
 
 def unfinished_row(
@@ -76,6 +48,8 @@ def _shared_columns(configuration: Configuration) -> Row:
         "options": canonical_json(dict(configuration.options)),
         "rtol": configuration.rtol,
         "atol": configuration.atol,
+        "parameter_roles": canonical_json(case.parameter_roles),
+        "span_unresolved": False,
         "unresolved": False,
         "states": list(case.problem.states),
         "repeats": configuration.repeats,

@@ -150,7 +150,8 @@ def _trials(
         warm_up(configuration)
         for seed in configuration.seeds:
             set_deadline(configuration.timeout)
-            row = run_trial(configuration, seed, reference)
+            # A large grid must not turn a success into a timeout.
+            row = run_trial(configuration, seed, reference, partial(set_deadline, allowance))
             set_deadline(0)
             yield row
             if time.monotonic() > stop:

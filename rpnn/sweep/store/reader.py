@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from rpnn.errors import InputError
+from rpnn.sweep.columns import SCHEMA
 from rpnn.sweep.store.frame import to_frame
 from rpnn.sweep.store.plan import Plan, decode_plan, find_definition
 from rpnn.sweep.store.sealed import sealed_files, unseal
@@ -65,7 +66,7 @@ class Store:
     def read(self, segment: str, columns: Sequence[str] | None = None) -> pa.Table | None:
         """The rows of one file; None, with a warning, if it is damaged."""
         if file := unseal(self.trials / segment):
-            return file.read(columns, use_threads=False)
+            return _with_later_columns(file.read(columns, use_threads=False), columns)
         warnings.warn(
             f"{self.trials / segment} is damaged and was left out; "
             "`rpnn sweep` runs its trials again",
@@ -102,7 +103,7 @@ def select_trials(tables: Iterable[pa.Table], plan: Plan, history: bool = False)
     They are sorted by configuration and seed, so that nothing downstream depends on scheduling.
     `history` keeps the unplanned trials too, and adds the column `current`.
     """
-    table = pa.concat_tables(list(tables) or [_no_rows()], promote_options="permissive")
+    table = pa.concat_tables(list(tables) or [SCHEMA.empty_table()], promote_options="permissive")
     pa.default_memory_pool().release_unused()  # the decoder's scratch space
     current = is_planned(table, plan)
     keys = table.select(_KEYS).append_column("place", pa.array(np.arange(len(table))))
@@ -131,10 +132,13 @@ def is_planned(table: pa.Table, plan: Plan) -> np.ndarray:
     return np.fromiter((seed in lookup(config_id) for config_id, seed in trials), bool, len(table))
 
 
-def _no_rows() -> pa.Table:
-    from rpnn.sweep.rows import SCHEMA  # loads the solver, which reading does not otherwise need
-
-    return SCHEMA.empty_table()
+def _with_later_columns(table: pa.Table, wanted: Sequence[str] | None) -> pa.Table:
+    """Columns that were added to rpnn after a file was written are empty in its rows."""
+    present = set(table.column_names)
+    for column in SCHEMA:
+        if column.name not in present and (wanted is None or column.name in wanted):
+            table = table.append_column(column, pa.nulls(len(table), column.type))
+    return table
 
 
 def _searchable(seeds: Sequence[int | None]) -> range | set[int | None]:

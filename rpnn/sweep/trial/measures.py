@@ -1,40 +1,54 @@
-"""A solution's errors on the evaluation grid."""
+"""A solution's errors: over the whole span, which gives the verdict, and on the grid."""
 
 from typing import Any
 
 import numpy as np
 
 from rpnn.arrays import Floats
+from rpnn.solver.judging import Curve, Samples
 from rpnn.sweep.trial.reference import Reference
-from rpnn.sweep.trial.solvers.attempt import Curve
 
 
 class NotFinite(ArithmeticError):
     """A solution holds NaN or infinity."""
 
 
-def measure_errors(
-    solution: Curve, reference: Reference, rtol: float, atol: float
+def measure_span(
+    solution: Curve, edges: Floats, reference: Reference, rtol: float, atol: float | Floats
 ) -> dict[str, Any]:
-    """The row's error columns, in one pass whose memory does not depend on the grid's size."""
+    """The row's columns that do not depend on the grid. `edges` are the ends of the steps."""
     if not reference.available:
-        for t in reference.case.chunks():
-            _require_finite(t, solution(t))
+        _require_finite(Samples(solution, solution, [edges], len(reference.case.problem.y0)))
+        return {"span_unresolved": True}
+    samples = reference.samples(solution, edges)
+    yardsticks = reference.against_peaks, reference.against_tolerances(rtol, atol)
+    error, in_tolerances = samples.largest_errors(yardsticks)
+    if error == np.inf:
+        _require_finite(samples)
+    return {
+        "span_error": error,
+        "span_error_in_tolerances": in_tolerances,
+        "span_unresolved": error < reference.span_uncertainty,
+    }
+
+
+def measure_errors(
+    solution: Curve, reference: Reference, rtol: float, atol: float | Floats
+) -> dict[str, Any]:
+    """The row's errors on the grid, in one pass whose memory does not depend on the grid's size."""
+    if not reference.available:
         return {"unresolved": True}
 
     largest, total, l2 = np.zeros((3, len(reference.scale)))
     in_tolerances = 0.0
     for t, expected in reference.on_grid():
-        misses = np.subtract(solution(t), expected, order="C")
-        np.abs(misses, out=misses)
-        peaks = misses.max(axis=1)
-        if not np.isfinite(peaks).all():
-            _require_finite(t, misses)
-        largest = np.maximum(largest, peaks)
-        total += misses.sum(axis=1)
-        l2 = np.hypot(l2, np.sqrt(np.einsum("ij,ij->i", misses, misses)))
-        misses /= atol + rtol * np.abs(expected)
-        in_tolerances = max(in_tolerances, float(misses.max()))
+        gaps = np.subtract(solution(t), expected, order="C")
+        np.abs(gaps, out=gaps)
+        largest = np.maximum(largest, gaps.max(axis=1))
+        total += gaps.sum(axis=1)
+        l2 = np.hypot(l2, np.sqrt(np.einsum("ij,ij->i", gaps, gaps)))
+        gaps /= np.reshape(atol, (-1, 1)) + rtol * np.abs(expected)
+        in_tolerances = float(gaps.max(initial=in_tolerances))
     error = float((largest / reference.scale).max())
     return {
         "error": error,
@@ -46,7 +60,9 @@ def measure_errors(
     }
 
 
-def _require_finite(t: Floats, values: Floats) -> None:
-    finite = np.isfinite(values).all(axis=0)
-    if not finite.all():
-        raise NotFinite(f"the solution is not finite at t = {t[finite.argmin()]:.6g}")
+def _require_finite(samples: Samples) -> None:
+    for stretch in samples:
+        finite = np.isfinite(stretch.values[0]).all(axis=0)
+        if not finite.all():
+            t = stretch.times[finite.argmin()]
+            raise NotFinite(f"the solution is not finite at t = {t:.6g}")

@@ -10,12 +10,13 @@ from time import perf_counter
 import numpy as np
 
 from rpnn.arrays import Floats
+from rpnn.solver.matching import matcher
 from rpnn.sweep.configuration import Configuration
 from rpnn.sweep.grid import Grid
 from rpnn.sweep.rows import Row, unfinished_row
-from rpnn.sweep.trial.measures import NotFinite, measure_errors
+from rpnn.sweep.trial.measures import NotFinite, measure_errors, measure_span
 from rpnn.sweep.trial.reference import Reference
-from rpnn.sweep.trial.solvers import SOLVERS, prepare
+from rpnn.sweep.trial.solvers import SOLVERS, includes_python, prepare
 from rpnn.sweep.trial.solvers.attempt import Attempt, Curve
 from rpnn.sweep.trial.solvers.classical_form import StallError
 from rpnn.sweep.trial.threads import one_thread
@@ -28,6 +29,7 @@ SHORT_SOLVE_S = 0.02
 def warm_up(configuration: Configuration) -> None:
     """Compile or load what the configuration needs, so that no trial's time includes that."""
     problem = configuration.case.problem
+    matcher()
     # Whatever goes wrong here will go wrong in the trial too, which reports it.
     with suppress(Exception), one_thread(), np.errstate(all="ignore"):
         if SOLVERS[configuration.solver].seeded:
@@ -37,11 +39,20 @@ def warm_up(configuration: Configuration) -> None:
             problem.fun(problem.t_span[0], np.array(problem.y0))
 
 
-def run_trial(configuration: Configuration, seed: int | None, reference: Reference) -> Row:
-    """Solve, time and measure. A solver's exception becomes a failed row."""
+def run_trial(
+    configuration: Configuration,
+    seed: int | None,
+    reference: Reference,
+    on_verdict: Callable[[], None] = lambda: None,
+) -> Row:
+    """Solve, time and measure. A solver's exception becomes a failed row.
+
+    `on_verdict` is called once a success has been judged, when only work on the grids remains.
+    """
     warm_up(configuration)
     columns: Row = {
         "reference_uncertainty": _or_none(reference.uncertainty),
+        "span_uncertainty": _or_none(reference.span_uncertainty),
         "stiffness_ratio": _or_none(reference.stiffness_ratio),
     }
     try:
@@ -49,8 +60,12 @@ def run_trial(configuration: Configuration, seed: int | None, reference: Referen
             attempt, seconds = _timed_solves(prepare(configuration), seed, configuration.repeats)
             columns |= {**attempt.work, **attempt.basis_summary(), "repeats": len(seconds)}
             columns |= _time_columns("time", seconds)
+            columns["time_includes_python"] = includes_python(configuration)
             if attempt.success:
-                columns |= _measure(attempt, configuration, reference)
+                tolerances = configuration.rtol, configuration.atol
+                columns |= measure_span(attempt.evaluate, attempt.edges, reference, *tolerances)
+                on_verdict()
+                columns |= _measure_on_grids(attempt, configuration, reference)
     except Exception as error:
         status, cause, message = _explain(error)
     else:
@@ -88,14 +103,14 @@ def _timed_solves(
     return attempt, seconds
 
 
-def _measure(attempt: Attempt, configuration: Configuration, reference: Reference) -> Row:
+def _measure_on_grids(attempt: Attempt, configuration: Configuration, reference: Reference) -> Row:
     case = configuration.case
     evaluate = _Stopwatch(attempt.evaluate)
     errors = measure_errors(evaluate, reference, configuration.rtol, configuration.atol)
     if not attempt.has_dense_output:
         return errors
     dense = case.grid if case.dense_points is None else Grid(case.dense_points)
-    seconds = [evaluate.seconds] if dense == case.grid else []
+    seconds = [evaluate.seconds] if dense == case.grid and reference.available else []
     while len(seconds) < configuration.repeats:
         evaluate = _Stopwatch(attempt.evaluate)
         for t in dense.chunks(case.problem.t_span, len(case.problem.y0)):

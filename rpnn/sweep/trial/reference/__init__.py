@@ -14,8 +14,10 @@ from rpnn.sweep.trial.reference.solution import Reference
 
 __all__ = ["Reference", "reference_for"]
 
-_FORMAT = 1
+_FORMAT = 2
 _PROBES = 32
+_ARRAYS = ("edges", "peaks", "scale")
+_NUMBERS = ("clock", "uncertainty", "span_uncertainty", "stiffness_ratio")
 
 
 def reference_for(case: Case, cache_dir: Path | None = None) -> Reference:
@@ -46,23 +48,19 @@ def _read(path: Path, case: Case) -> Reference | None:
     """None if the problem no longer is the one that was solved."""
     with path.open("rb") as file, np.load(file) as stored:
         pieces = None
-        if "edges" in stored:
+        if "powers" in stored:
             pieces = PPoly.construct_fast(stored["powers"], stored["edges"], axis=1)
-        uncertainty, stiffness_ratio = stored["figures"].tolist()
-        origin = str(stored["origin"])
-        reference = Reference(case, origin, pieces, stored["scale"], uncertainty, stiffness_ratio)
+        parts = {name: stored[name] for name in _ARRAYS}
+        parts |= {name: float(stored[name]) for name in _NUMBERS}
+        reference = Reference(case, str(stored["origin"]), pieces, **parts)
         unchanged = np.array_equal(stored["probes"], _probes(reference), equal_nan=True)
     return reference if unchanged else None
 
 
 def _write(path: Path, reference: Reference) -> None:
-    arrays: dict = {
-        "origin": reference.origin,
-        "scale": reference.scale,
-        "probes": _probes(reference),
-        "figures": [reference.uncertainty, reference.stiffness_ratio],
-    }
+    arrays = {name: getattr(reference, name) for name in ("origin", *_ARRAYS, *_NUMBERS)}
+    arrays["probes"] = _probes(reference)
     if reference.pieces is not None:
-        arrays |= {"powers": reference.pieces.c, "edges": reference.pieces.x}
+        arrays["powers"] = reference.pieces.c
     with drafting(path) as draft:
         np.savez(draft, **arrays)

@@ -5,20 +5,25 @@ SUNDIALS' BDF, another family of methods in independent code, then has to conver
 """
 
 import warnings
+from collections import deque
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial, reduce
 
 import numpy as np
 from scipy.interpolate import PPoly
 
 from rpnn.arrays import EPSILON, Floats
 from rpnn.problems import Problem
+from rpnn.solver.judging import Curve, Samples, largest_magnitudes
 from rpnn.sweep.configuration import Case
-from rpnn.sweep.trial.reference.exact import require_solution
+from rpnn.sweep.trial.reference.exact import edges_of, require_solution
 from rpnn.sweep.trial.reference.radau import Unfinished, radau_iia
 from rpnn.sweep.trial.reference.solution import Reference
 from rpnn.sweep.trial.reference.stiffness import stiffness_ratio
-from rpnn.sweep.trial.solvers.attempt import Curve
-from rpnn.sweep.trial.solvers.classical_form import ClassicalForm, join_curves
-from rpnn.sweep.trial.solvers.sundials import BdfFactory, SteppedCurve, cvode, ida
+from rpnn.sweep.trial.solvers import SOLVERS
+from rpnn.sweep.trial.solvers.attempt import Attempt
+from rpnn.sweep.trial.solvers.classical_form import ClassicalForm
 from rpnn.sweep.trial.threads import one_thread
 
 ROUNDING = 8 * EPSILON
@@ -26,7 +31,10 @@ ROUNDING = 8 * EPSILON
 _TOLERANCES = (1e-13, 1e-11, 1e-9, 1e-7, 1e-5)
 _STAGES, _CHECK_STAGES = 9, 8
 _PILOT_TOLERANCE, _PILOT_STEPS = 1e-6, 100_000
-_CHECK_POINTS = 1001
+_FEWEST_BDF_STEPS = 1001  # so that it meets short inputs that Radau may have stepped over
+# If f does not depend on t, a solution that is shifted in time is still a solution, and errors of
+# timing build up as others do. If it does, the input sets the timing, and a shift is a poor excuse.
+_DRIVEN_CLOCK = 0.01
 
 
 def compute_reference(case: Case) -> Reference:
@@ -39,38 +47,79 @@ def compute_reference(case: Case) -> Reference:
 
 
 def _exact(case: Case, exact: Curve) -> Reference:
-    problem = case.problem
-    scale = _scale(case, exact)
-    require_solution(ClassicalForm.of(problem), exact, scale)
-    stiffness = stiffness_ratio(problem, exact, case.grid.sample(problem.t_span, _CHECK_POINTS))
-    return Reference(case, "exact", None, scale, ROUNDING, stiffness)
+    reference = _described(case, "exact", None, exact, edges_of(case.problem, exact))
+    require_solution(ClassicalForm.of(case.problem), exact, reference.peaks)
+    return replace(reference, uncertainty=ROUNDING, span_uncertainty=ROUNDING)
 
 
 def _computed(case: Case) -> Reference:
     problem = case.problem
-    floor, max_steps = _pilot(case)
+    floor, max_steps = _pilot(problem)
     tolerance, pieces, check = _tightest_pair(problem, floor, max_steps)
-    scale = _scale(case, pieces)
-    difference = max(_distance(pieces(t), check(t), scale) for t in case.chunks())
-    # The two errors may be of a size and partly cancel, as they do when rounding makes them.
-    uncertainty = max(2 * difference, ROUNDING)
+    reference = _described(case, "", pieces, pieces, pieces.x)
+    name, tight, loose = _second_method(problem, tolerance, floor, 6 * max_steps)
 
-    times = case.grid.sample(problem.t_span, _CHECK_POINTS)
-    name, tight, loose = _second_method(problem, times, tolerance, floor, 6 * max_steps)
-    disagreement = _distance(pieces(times), tight, scale)
-    if disagreement > _distance(tight, loose, scale):  # more than BDF's own error explains
-        uncertainty = max(uncertainty, disagreement)
-    origin = f"Radau IIA at {tolerance:g}; {name} agrees to {disagreement:.1e}"
-    stiffness = stiffness_ratio(problem, pieces, pieces.x)
-    return Reference(case, origin, pieces, scale, uncertainty, stiffness)
+    def on_grid(first: Curve, second: Curve, _: Floats) -> float:
+        return max(_distance(first(t), second(t), reference.scale) for t in case.chunks())
+
+    def over_span(first: Curve, second: Curve, edges: Floats) -> float:
+        samples = Samples(first, second, [pieces.x, edges], len(problem.y0))
+        return samples.largest_errors([reference.against_peaks])[0]
+
+    def uncertainty(distance: Callable[[Curve, Curve, Floats], float]) -> tuple[float, float]:
+        # The two errors may be of a size and partly cancel, as they do when rounding makes them.
+        least = max(2 * distance(check, pieces, check.x), ROUNDING)
+        disagreement = distance(tight.evaluate, pieces, tight.edges)
+        explained = disagreement <= distance(loose.evaluate, tight.evaluate, tight.edges)
+        return least if explained else max(least, disagreement), disagreement
+
+    span_uncertainty, disagreement = uncertainty(over_span)
+    return replace(
+        reference,
+        origin=f"Radau IIA at {tolerance:g}; {name} agrees to {disagreement:.1e}",
+        uncertainty=uncertainty(on_grid)[0],
+        span_uncertainty=span_uncertainty,
+    )
 
 
-def _pilot(case: Case) -> tuple[Floats, int]:
-    """From a rough solve: below what size each component stops mattering, and a step budget."""
+def _described(
+    case: Case, origin: str, pieces: PPoly | None, curve: Curve, edges: Floats
+) -> Reference:
+    """The reference, with all but its uncertainties."""
     problem = case.problem
+    peaks = largest_magnitudes(curve, edges, len(problem.y0))
+    if not np.isfinite(peaks).all():
+        raise ValueError("it is not finite")
+    # fmax leaves out a time at which an exact solution's formula is undefined.
+    on_grid = (np.fmax.reduce(np.abs(curve(t), order="C"), axis=1) for t in case.chunks())
+    scale = reduce(np.fmax, on_grid)
+    return Reference(
+        case,
+        origin,
+        pieces,
+        edges,
+        peaks=np.where(peaks > 0, peaks, 1.0),
+        scale=np.where(scale > 0, scale, 1.0),
+        clock=_DRIVEN_CLOCK if _is_driven(problem, curve, edges) else 1.0,
+        stiffness_ratio=stiffness_ratio(problem, curve, edges),
+    )
+
+
+def _is_driven(problem: Problem, curve: Curve, edges: Floats) -> bool:
+    """Whether f depends on t, anywhere along the solution."""
+    middles = (edges[:-1] + edges[1:]) / 2
+    return bool(problem.breakpoints) or not all(
+        np.array_equal(problem.fun(t, y), problem.fun(middles[0], y), equal_nan=True)
+        for t in [*middles, edges[-1]]
+        for y in curve(np.array([t])).T
+    )
+
+
+def _pilot(problem: Problem) -> tuple[Floats, int]:
+    """From a rough solve: the size below which each state stops mattering, and a step budget."""
     typical = min(float(np.abs(problem.y0).max()) or 1.0, problem.rtol_to_atol or 1.0)
     rough = radau_iia(problem, _STAGES, _PILOT_TOLERANCE, 1e-10 * typical, _PILOT_STEPS)
-    peaks = np.abs(rough(case.grid.sample(problem.t_span, _CHECK_POINTS))).max(axis=1)
+    peaks = np.abs(rough(rough.x)).max(axis=1)
     floor = np.clip(0.01 * peaks, 1e-12 * typical, typical)
     return floor, 2000 + 20 * len(rough.x)
 
@@ -88,41 +137,21 @@ def _tightest_pair(problem: Problem, floor: Floats, max_steps: int) -> tuple[flo
 
 
 def _second_method(
-    problem: Problem, times: Floats, tightest: float, floor: Floats, max_steps: int
-) -> tuple[str, Floats, Floats]:
-    """A solver's name and its states at the two tightest tolerances at which it finishes."""
-    methods: list[tuple[str, BdfFactory]] = [("CVODE", cvode), ("IDA", ida)]
-    for name, setup in methods if problem.mass is None else methods[1:]:
-        found: list[Floats] = []
+    problem: Problem, tightest: float, floor: Floats, max_steps: int
+) -> tuple[str, Attempt, Attempt]:
+    """A solver's name, and its solves at the two tightest tolerances at which it finishes."""
+    longest = abs(problem.t_span[1] - problem.t_span[0]) / _FEWEST_BDF_STEPS
+    for name in ("cvode", "ida") if problem.mass is None else ("ida",):
+        solve = partial(SOLVERS[name].solve, problem, max_step=longest, max_steps=max_steps)
+        found: deque[Attempt] = deque(maxlen=2)
         for rtol in reversed(_TOLERANCES[_TOLERANCES.index(tightest) :]):
-            try:
-                found.append(_bdf(setup, problem, rtol, rtol * floor, max_steps)(times))
-            except RuntimeError:
-                if len(found) >= 2:  # rounding has stalled it, and would at any tighter tolerance
-                    break
-        if len(found) >= 2:
-            return name, found[-1], found[-2]
+            if (attempt := solve(rtol=rtol, atol=rtol * floor)).success:
+                found.append(attempt)
+            elif len(found) == 2:  # rounding has stalled it, and would at any tighter tolerance
+                break
+        if len(found) == 2:
+            return name.upper(), found[1], found[0]
     raise Unfinished("no second method could confirm it")
-
-
-def _bdf(setup: BdfFactory, problem: Problem, rtol: float, atol: Floats, max_steps: int) -> Curve:
-    longest = abs(problem.t_span[1] - problem.t_span[0]) / _CHECK_POINTS
-    pieces = ClassicalForm.of(problem).pieces(problem.breakpoints)
-    curves: list[Curve] = []
-    for piece in pieces:
-        started = piece.after(curves[-1]) if curves else piece
-        solver, initial = setup(started, rtol=rtol, atol=atol, max_step=longest)
-        curves.append(SteppedCurve(solver, initial, piece.t_span, max_steps))
-    return join_curves(pieces, curves)
-
-
-def _scale(case: Case, curve: Curve) -> Floats:
-    peaks = np.zeros(len(case.problem.y0))
-    for t in case.chunks():
-        peaks = np.maximum(peaks, np.abs(curve(t), order="C").max(axis=1))
-    if not np.isfinite(peaks).all():
-        raise ValueError("it is not finite on the evaluation grid")
-    return np.where(peaks > 0, peaks, 1.0)
 
 
 def _distance(first: Floats, second: Floats, scale: Floats) -> float:

@@ -9,30 +9,46 @@ import numpy as np
 from scipy.interpolate import PPoly
 
 from rpnn.arrays import Floats
+from rpnn.solver.judging import Curve, Samples, Yardstick
 from rpnn.sweep.configuration import Case
 
 _MOST_KEPT_VALUES = 2**20
+# An answer that is shifted by more than this share of the time elapsed is not slightly early or
+# late. Without a limit, a chaotic or quickly oscillating solution would soon match anything.
+_LATEST = 0.01
+
+
+def _nothing() -> Floats:
+    return np.empty(0)
 
 
 @dataclass(frozen=True, eq=False)
 class Reference:
-    """`pieces` holds a computed solution; without them it is the problem's exact one.
+    """`pieces` holds a computed solution. Without them, this is the problem's exact solution.
 
-    `origin` says how it was found, or why it could not be. `scale` is each component's largest
-    magnitude on the grid, 1 for one that is zero throughout. `uncertainty` is in the units of a
-    trial's `error`.
+    `origin` says how the solution was found, or why it could not be. `edges` cut the span, in the
+    order solved, into pieces on which it is smooth, so a few times in each piece draw it whole.
+
+    `peaks` holds each state's largest magnitude over the span, and `scale` its largest on the
+    grid; both are 1 for a state that is always zero. `uncertainty` is in the units of a trial's
+    `error`, and `span_uncertainty` in those of its `span_error`. In a `span_error` of e, times may
+    be off by e `clock` times the time elapsed.
     """
 
     case: Case
     origin: str
     pieces: PPoly | None = None
-    scale: Floats = field(default_factory=lambda: np.empty(0))
+    edges: Floats = field(default_factory=_nothing)
+    peaks: Floats = field(default_factory=_nothing)
+    scale: Floats = field(default_factory=_nothing)
+    clock: float = nan
     uncertainty: float = nan
+    span_uncertainty: float = nan
     stiffness_ratio: float = nan
 
     @property
     def available(self) -> bool:
-        return self.scale.size > 0
+        return self.edges.size > 0
 
     def __call__(self, t: Floats) -> Floats:
         """The states (m, len(t))."""
@@ -40,6 +56,19 @@ class Reference:
         if curve is None or not self.available:
             raise ValueError(self.origin)
         return np.ascontiguousarray(curve(t))
+
+    def samples(self, curve: Curve, edges: Floats) -> Samples:
+        """A curve, whose steps end at `edges`, beside this one."""
+        return Samples(curve, self, [self.edges, edges], len(self.peaks))
+
+    @property
+    def against_peaks(self) -> Yardstick:
+        """The yardstick of `span_error`."""
+        return Yardstick(0.0, self.peaks, self.clock, _LATEST)
+
+    def against_tolerances(self, rtol: float, atol: float | Floats) -> Yardstick:
+        """The yardstick of `span_error_in_tolerances`."""
+        return Yardstick(rtol, atol, rtol * self.clock, _LATEST)
 
     def on_grid(self) -> Iterable[tuple[Floats, Floats]]:
         """Times and states for each chunk of the grid. A small grid is evaluated only once."""

@@ -28,6 +28,7 @@ class Solver:
     solve: Callable[..., Attempt]
     scheme_options: type | None = None
     solves_daes: bool = False
+    compiled: bool = False
 
     @property
     def seeded(self) -> bool:
@@ -67,7 +68,7 @@ def _classical(solve: Callable[..., Attempt], *choice: Any, solves_daes: bool = 
 
 
 SOLVERS: Mapping[str, Solver] = {
-    "rpnn": Solver(partial(_solve_rpnn, "fast"), FastOptions, solves_daes=True),
+    "rpnn": Solver(partial(_solve_rpnn, "fast"), FastOptions, solves_daes=True, compiled=True),
     "rpnn-paper": Solver(partial(_solve_rpnn, "paper"), PaperOptions, solves_daes=True),
     "radau": _classical(solve_implicit, "Radau"),
     "bdf": _classical(solve_implicit, "BDF"),
@@ -76,6 +77,11 @@ SOLVERS: Mapping[str, Solver] = {
     "cvode": _classical(solve_sundials, cvode),
     "ida": _classical(solve_sundials, ida, solves_daes=True),
 }
+
+
+def includes_python(configuration: Configuration) -> bool:
+    """Whether Python runs in the solver's loop, and so in its time."""
+    return not SOLVERS[configuration.solver].compiled or configuration.case.problem.native is None
 
 
 def prepare(configuration: Configuration, **overrides: Any) -> Callable[[int | None], Attempt]:

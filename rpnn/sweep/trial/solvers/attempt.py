@@ -4,8 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from rpnn.arrays import Floats
-
-Curve = Callable[[Floats], Floats]
+from rpnn.solver.judging import Curve
 
 
 @dataclass(frozen=True)

@@ -63,7 +63,15 @@ def ida(equations: ClassicalForm, **options: Any) -> tuple[IDA, tuple[Floats, Fl
 
 
 def solve_sundials(setup: BdfFactory, equations: ClassicalForm, **options: Any) -> Attempt:
+    max_steps = options.pop("max_steps", None)
     solver, initial = setup(equations, **options)
+    if max_steps is not None:
+        curve = SteppedCurve(solver, initial, equations.t_span, max_steps)
+        try:
+            curve(np.array(equations.t_span))
+        except RuntimeError as error:
+            edges = np.array(equations.t_span[:1])
+            return Attempt(False, "solver_error", str(error), 0.0, edges, curve, {})
     with redirect_stdout(io.StringIO()):
         start = perf_counter()
         result = solver.solve(np.array(equations.t_span), *initial)
