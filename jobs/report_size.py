@@ -1,8 +1,8 @@
-"""Time `rpnn report` on 200,000 trials, from one configuration to one configuration a trial.
+"""Time `rpnn report` on 200,000 trials, divided among configurations in five ways.
 
     python jobs/report_size.py
 
-The results folders are real and their measurements are drawn at random: no equation is solved.
+The results folders are real, but their measurements are drawn at random. No equation is solved.
 The exit status is 1 if a report takes a minute or reaches 10 MB.
 """
 
@@ -19,7 +19,9 @@ import numpy as np
 import pyarrow as pa
 
 from rpnn.study.stats.sensitivity import FEATURES
-from rpnn.sweep.rows import SCHEMA, unfinished_row
+from rpnn.study.stats.verdicts import SPAN_COLUMNS
+from rpnn.sweep.columns import SCHEMA
+from rpnn.sweep.rows import unfinished_row
 from rpnn.sweep.spec.sweep_file import load_sweep
 from rpnn.sweep.store.plan import encode_plan
 from rpnn.sweep.store.writer import open_writer
@@ -68,8 +70,10 @@ def with_measurements(rows: pa.Table, rng: np.random.Generator) -> pa.Table:
         "status": np.where(failed, "failed", "ok"),
         "error": np.ma.array(tolerances * rows["rtol"].to_numpy(), mask=failed),
         "error_in_tolerances": np.ma.array(tolerances, mask=failed),
+        "time_includes_python": np.zeros(count, bool),
         "reference_uncertainty": np.full(count, 1e-14),
     }
+    drawn |= {span: drawn[grid] for grid, span in SPAN_COLUMNS.items() if grid in drawn}
     drawn |= dict.fromkeys(("l2", "linf", "mae"), rng.random((count, 3)).tolist())
     return pa.table({name: drawn.get(name, rows[name]) for name in SCHEMA.names}, schema=SCHEMA)
 

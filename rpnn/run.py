@@ -39,7 +39,7 @@ class SweepResult:
     logged: bool
     """False if MLflow could not be brought up to date; `rpnn log` does that later."""
     link: str | None
-    """To the runs, when they were logged to an MLflow server."""
+    """A link to the runs, if they were logged to an MLflow server."""
 
 
 def run_sweep(
@@ -55,10 +55,10 @@ def run_sweep(
 ) -> SweepResult:
     """Run or resume the sweep file `config` in the folder `out`, with its report and MLflow runs.
 
-    `address` is a Ray cluster's; without it or RAY_ADDRESS, Ray runs on this machine, on `cpus`
-    cores or all. MLflow is at `tracking_uri`, else at MLFLOW_TRACKING_URI, else in `out/mlflow.db`;
-    trouble with it prints a notice and raises nothing. `retry` runs timed-out and crashed trials
-    again, and `keep_going` carries on with a sweep in which every trial fails.
+    `address` names a Ray cluster. Without it or RAY_ADDRESS, Ray runs on this machine and uses
+    `cpus` cores, or all of them. The runs go to `tracking_uri`, or else to MLFLOW_TRACKING_URI, or
+    else to `out/mlflow.db`. If MLflow fails, a warning is printed and nothing is raised. `retry`
+    runs timed-out and crashed trials again. `keep_going` continues even if every trial fails.
     """
     from rpnn.sweep.driver import execute
 
@@ -99,7 +99,7 @@ def run_sweep(
 
 
 def log_sweep(folder: Path, uri: str | None, *, progress: bool = True) -> Mapping[str, str]:
-    """Bring MLflow at `uri`, or in the folder, up to date. Returns the UI's pages by title."""
+    """Bring MLflow at `uri`, or in the folder, up to date, and return the UI's pages by title."""
     Store(folder).plan()  # a wrong folder is the user's mistake, not MLflow's
     with Logger(folder, uri) as logger:
         try:

@@ -6,7 +6,8 @@ from pathlib import Path
 from jobs.work_precision.cells import OURS, TARGETS, Rung
 from jobs.work_precision.races import Results
 from jobs.work_precision.solvers import LABELS
-from rpnn.study.plots.style import log_axis, panels, solver_colour, solver_marker, styled
+from rpnn.study.looks import solver_colour, solver_marker
+from rpnn.study.plots.style import log_axis, panels, styled
 
 # These peers borrow the looks of sweep solvers that are not in the plot.
 _LOOKS = {"numbalsoda": "rpnn-paper", "diffsol": "rk45"}

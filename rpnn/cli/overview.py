@@ -1,6 +1,6 @@
 """The short account of a sweep that is printed when it ends."""
 
-from math import isnan
+from math import isfinite
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -9,6 +9,7 @@ from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
+from rpnn.sweep.columns import SCHEMA
 from rpnn.sweep.progress import printable
 from rpnn.sweep.store.index import INTERRUPTED
 from rpnn.sweep.store.reader import Store
@@ -16,62 +17,95 @@ from rpnn.sweep.store.reader import Store
 if TYPE_CHECKING:
     import pandas as pd
 
-_MOST_LINES = 32
+_MOST_LINES = 40
 _MOST_REASONS = 3
-_COLUMNS = ["problem", "solver", "rtol", "status", "cause", "message", "time_s"]
-_COLUMNS += ["error", "reference_uncertainty"]
+_BULKY = ("trial_id", "config_id", "seed", "states", "l2", "linf", "mae", "versions", "node")
 
 
 def read_trials(folder: Path) -> "pd.DataFrame":
-    """Only the columns that the overview needs, since a sweep may be very large."""
-    return Store(folder).rows(_COLUMNS).to_pandas()
+    """The trials without their largest columns, since a sweep may be very large."""
+    return Store(folder).rows([name for name in SCHEMA.names if name not in _BULKY]).to_pandas()
 
 
 def print_overview(trials: "pd.DataFrame") -> None:
+    # Imported here, so that `rpnn sweep --dry-run` does not wait for pandas.
+    from rpnn.study.labels import PYTHON_NOTE
+    from rpnn.study.report.findings import EQUAL_ERROR, TROUBLE, findings, grid_notice
+    from rpnn.study.stats.analysis import Analysis
+
+    analysis = Analysis(trials)
+    summary, shown = analysis.summary, _most_telling(analysis.summary)
     console = Console(highlight=False, markup=False, emoji=False)
-    floor = trials["reference_uncertainty"]
-    unresolved = (trials["status"] == "ok") & (trials["error"] < floor)
-    console.print(_table(trials.assign(error=trials["error"].mask(unresolved, floor))))
-    if unresolved.any():
-        console.out(
-            f"{unresolved.sum():,} errors are below the reference's uncertainty (up to "
-            f"{floor[unresolved].max():.1e}), and are shown as that."
-        )
-    reasons = trials[trials["status"] != "ok"].groupby(["status", "cause"], dropna=False)
-    for (status, cause), group in sorted(reasons, key=lambda r: -len(r[1]))[:_MOST_REASONS]:
-        first = group.iloc[0]
-        example = printable(f"{first['problem']} with {first['solver']}: {first['message']}")
-        console.out(f"{len(group):,} {status} ({cause}), such as {example[:300]}")
-    unmeasured = trials[(trials["status"] == "ok") & trials["error"].isna()]
-    if len(unmeasured):
-        example = printable(unmeasured["message"].iloc[0])
-        console.out(f"{len(unmeasured):,} ok but with no error measured: {example[:300]}")
-    if trials["status"].isin(INTERRUPTED).any():
-        console.out("--retry runs the timed-out and crashed trials again.")
+    console.print(_table(shown))
+    notes = [
+        "Errors and times (ms) are medians.",
+        f"A miss is a success more than {analysis.miss_factor:g} tolerances off.",
+    ]
+    if len(shown) < len(summary):
+        notes.append(f"summary.csv has all {len(summary):,} configurations.")
+    if (shown["error_median"] <= shown["reference_uncertainty"]).any():
+        notes.append("An error marked < is too small for the reference solution to measure.")
+    if summary["time_includes_python"].any():
+        notes.append(PYTHON_NOTE)
+    found = findings(analysis)
+    paragraphs = [" ".join(notes), grid_notice(analysis)]
+    paragraphs += [
+        f"{key}: {' '.join(found[key])}" for key in (EQUAL_ERROR, TROUBLE) if key in found
+    ]
+    for paragraph in filter(None, paragraphs):
+        console.print(printable(paragraph), end="\n\n")
+    for reason in _reasons(trials):
+        console.out(printable(reason)[:400])
 
 
-def _table(trials: "pd.DataFrame") -> Table:
-    keys = ["problem", "solver", "rtol"]
-    if len(trials[keys].drop_duplicates()) > _MOST_LINES:
-        keys.pop()
-    groups = trials.groupby(keys)
-    names = (Column(key, overflow="fold") for key in keys)
+def _most_telling(summary: "pd.DataFrame") -> "pd.DataFrame":
+    """If there are too many lines: those with failures or misses, then those at one tolerance."""
+    if len(summary) <= _MOST_LINES:
+        return summary
+    rtols = sorted(set(summary["rtol"]))
+    ranked = summary.assign(troubled=summary["unreliable"] > 0)
+    ranked = ranked[ranked["troubled"] | (ranked["rtol"] == rtols[(len(rtols) - 1) // 2])]
+    ranked = ranked.sort_values(["troubled", "random"], ascending=False, kind="stable")
+    return ranked.head(_MOST_LINES).sort_index()
+
+
+def _table(summary: "pd.DataFrame") -> Table:
+    from rpnn.study.labels import number, timed, tolerance_of
+
+    names = (Column(name, overflow="fold") for name in ("case", "method", "tol"))
     table = Table(*names, box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-    for heading in ("ok", "median\nerror", "worst\nerror", "median\ntime"):
+    for heading in ("failed", "missed", "error", "ms"):
         table.add_column(heading, justify="right", no_wrap=True)
-    for _, (key, group) in zip(range(_MOST_LINES), groups, strict=False):
-        ok = group[group["status"] == "ok"]
+    first_of_case = summary["case"].mask(summary["case"].duplicated(), "")
+    for row in summary.assign(case=first_of_case).to_dict("records"):
+        error, time, trials = row["error_median"], row["time_median"], row["trials"]
+        below = "<" if error <= row["reference_uncertainty"] else ""
         table.add_row(
-            *(Text(printable(k) if isinstance(k, str) else f"{k:.3g}") for k in key),
-            f"{len(ok):,}/{len(group):,}",
-            _figure(ok["error"].median(), "{:.1e}"),
-            _figure(ok["error"].max(), "{:.1e}"),
-            _figure(1000 * ok["time_s"].median(), "{:,.2f} ms"),
+            Text(printable(row["case"])),
+            Text(printable(row["method"])),
+            Text(printable(tolerance_of(row).removeprefix("tol "))),
+            f"{trials - row['ok']:,}/{trials:,}",
+            "?" if row["unjudged"] and not row["misses"] else f"{row['misses']:,}/{trials:,}",
+            f"{below}{error:.1e}" if isfinite(error) else "-",
+            timed(number(1000 * time), row["time_includes_python"]) if isfinite(time) else "-",
         )
-    if groups.ngroups > _MOST_LINES:
-        table.caption = f"and {groups.ngroups - _MOST_LINES:,} more lines in the report"
     return table
 
 
-def _figure(value: float, form: str) -> str:
-    return "-" if isnan(value) else form.format(value)
+def _reasons(trials: "pd.DataFrame") -> list[str]:
+    """Why trials gave no answer or no error, with an example of each of the commonest causes."""
+    from rpnn.study.stats.verdicts import measurements
+
+    ok = trials["status"] == "ok"
+    causes = trials[~ok].groupby(["status", "cause"], dropna=False)
+    reasons = []
+    for (status, cause), group in sorted(causes, key=lambda c: -len(c[1]))[:_MOST_REASONS]:
+        first = group.iloc[0]
+        example = f"{first['problem']} with {first['solver']}: {first['message']}"
+        reasons.append(f"{len(group):,} {status} ({cause}), such as {example}")
+    if len(unmeasured := trials[ok & measurements(trials)["error"].isna().array]):
+        example = unmeasured["message"].iloc[0]
+        reasons.append(f"{len(unmeasured):,} succeeded, but have no measured error: {example}")
+    if trials["status"].isin(INTERRUPTED).any():
+        reasons.append("--retry runs the timed-out and crashed trials again.")
+    return reasons

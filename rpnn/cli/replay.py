@@ -1,8 +1,8 @@
-"""`rpnn replay`."""
+"""`rpnn replay`: run one stored trial again and plot it."""
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -37,7 +37,7 @@ def replay(
     if trial.row["status"] in ("timeout", "crashed") and max_steps is None:
         print("A replay has no time or memory limit; Ctrl-C stops it.", file=sys.stderr)
     result = replays.replay(trial, max_steps=max_steps)
-    _say(_outcome("replayed", result.status, result.error, result.message))
+    _say(_outcome("replayed", result.status, result.errors, result.message))
     if max_steps is None:
         _say(_verdict(result))
 
@@ -48,7 +48,7 @@ def replay(
 
 
 def _describe(trial: "StoredTrial") -> str:
-    from rpnn.study.labels import method_label, tolerance_label
+    from rpnn.study.labels import method_label, tolerance_of
 
     configuration, row = trial.configuration, trial.row
     problem = configuration.case.problem
@@ -57,15 +57,25 @@ def _describe(trial: "StoredTrial") -> str:
         [
             f"problem   {method_label(problem.name, dict(problem.parameters))}",
             f"solver    {method_label(configuration.solver, dict(configuration.options))}",
-            f"          {tolerance_label(configuration.rtol, configuration.atol)}{seed}",
-            _outcome("stored", row["status"], row["error"], row["message"]),
+            f"          {tolerance_of(row)}{seed}",
+            _outcome("stored", row["status"], row.dropna(), row["message"]),
         ]
     )
 
 
-def _outcome(title: str, status: str, error: float | None, message: str) -> str:
-    measured = f", error {error:.6e}" if error is not None and error >= 0 else ""
-    return f"{title:<10}{status}{measured}{': ' + message if message else ''}"
+def _outcome(title: str, status: str, errors: Any, message: str) -> str:
+    """`errors` maps the names of columns to their values, and leaves out those that have none."""
+    from rpnn.study.labels import number
+    from rpnn.study.stats.verdicts import MISS_FACTOR
+
+    if "span_error" in errors:
+        tolerances = errors["span_error_in_tolerances"]
+        status += f", error {errors['span_error']:.6e}, {number(tolerances)} tolerances off"
+        if tolerances > MISS_FACTOR and not errors["span_unresolved"]:
+            status += " (a miss)"
+    elif "error" in errors:
+        status += f", error {errors['error']:.6e} on its grid of {errors['grid_points']:,} times"
+    return f"{title:<10}{status}{': ' + message if message else ''}"
 
 
 def _verdict(result: "Replay") -> str:

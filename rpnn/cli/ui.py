@@ -28,11 +28,13 @@ def ui(
 
     Store(folder)
     choose_port(port)  # refuse a taken port before the wait for logging
+    _announce(f"Bringing MLflow up to date with {folder}.")
     for stop in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         if stop != signal.SIGHUP or signal.getsignal(stop) != signal.SIG_IGN:  # as under nohup
             signal.signal(stop, signal.default_int_handler)
     with suppress(KeyboardInterrupt), _writable(folder) as folder:
         pages = _catch_up(folder)
+        _announce("Starting the MLflow server. This takes about ten seconds.")
         with serve(folder, choose_port(port)) as server:
             server.wait_until_ready()
             for title, page in pages.items():
@@ -42,8 +44,12 @@ def ui(
             raise server.failure("stopped")
 
 
+def _announce(step: str) -> None:
+    print(step, file=sys.stderr, flush=True)
+
+
 def _catch_up(folder: Path) -> Mapping[str, str]:
-    """Log what the folder's own database lacks; failing that, show what it has."""
+    """Log what the folder's own database lacks. If that fails, show what it already has."""
     from rpnn.run import log_sweep
     from rpnn.study.tracking.client import prepare
     from rpnn.study.tracking.local import DATABASE, experiment_id
@@ -60,7 +66,7 @@ def _catch_up(folder: Path) -> Mapping[str, str]:
 
 @contextmanager
 def _writable(folder: Path) -> Iterator[Path]:
-    """The folder or, since MLflow must write, a temporary copy of one that is read-only."""
+    """The folder itself, or a temporary copy if it is read-only, since MLflow must write."""
     if os.access(folder, os.W_OK):
         yield folder
         return

@@ -4,6 +4,7 @@ from rpnn.study.loading import load_trials
 from rpnn.study.stats.comparison import win_rates
 from rpnn.study.stats.intervals import seeds_for_correlation, seeds_for_rate
 from rpnn.study.stats.sensitivity import correlations, variance_shares
+from rpnn.study.stats.speed import speedups
 from rpnn.study.stats.summary import summarize
 
 __all__ = [
@@ -11,6 +12,7 @@ __all__ = [
     "load_trials",
     "seeds_for_correlation",
     "seeds_for_rate",
+    "speedups",
     "summarize",
     "variance_shares",
     "win_rates",

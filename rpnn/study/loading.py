@@ -15,7 +15,7 @@ def load_trials(
     experiment: str | None = None,
     tracking_uri: str | None = None,
 ) -> pd.DataFrame:
-    """One row a trial, from an MLflow experiment if one is named, else from a results folder."""
+    """One row per trial, from the MLflow experiment if one is named, or else from the folder."""
     if experiment is not None:
         return load_experiment(experiment, tracking_uri)
     if folder is None:

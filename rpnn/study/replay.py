@@ -1,14 +1,16 @@
 """Run a stored trial again, from the equations and options kept in its results folder."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from os import PathLike
+from typing import Any
 
 import pandas as pd
 
 from rpnn.errors import InputError, SweepError
 from rpnn.sweep.configuration import Configuration
 from rpnn.sweep.store.reader import Store, load_results
-from rpnn.sweep.trial.measures import NotFinite, measure_errors
+from rpnn.sweep.trial.measures import NotFinite, measure_errors, measure_span
 from rpnn.sweep.trial.reference import Reference, reference_for
 from rpnn.sweep.trial.solvers import SOLVERS, prepare
 from rpnn.sweep.trial.solvers.attempt import Attempt
@@ -27,21 +29,24 @@ class StoredTrial:
 
 @dataclass(frozen=True)
 class Replay:
-    """`error` is measured as in the sweep; it is None without an answer or a reference."""
+    """`errors` holds the columns of a row. It has no error without an answer or a reference."""
 
     trial: StoredTrial
     attempt: Attempt
     reference: Reference
     status: str
     message: str
-    error: float | None
+    errors: Mapping[str, Any]
 
     @property
     def reproduced(self) -> bool:
-        """Whether the status, the step count and every bit of the error are the stored ones."""
+        """Whether the status, the step count and every bit of the errors are the stored ones."""
         row = self.trial.row
-        stored = [None if pd.isna(value) else value for value in row[["status", "steps", "error"]]]
-        return stored == [self.status, self.attempt.work.get("steps"), self.error]
+        found = {"status": self.status, "steps": self.attempt.work.get("steps"), **self.errors}
+        names = ["status", "steps", "error"]
+        if pd.notna(row["span_error"]):  # older folders have only the error on the grid
+            names.append("span_error")
+        return all((None if pd.isna(row[n]) else row[n]) == found.get(n) for n in names)
 
 
 def find_trial(folder: str | PathLike[str], trial_id: str) -> StoredTrial:
@@ -50,7 +55,7 @@ def find_trial(folder: str | PathLike[str], trial_id: str) -> StoredTrial:
     matches = trials[trials["trial_id"].str.startswith(trial_id.strip())]
     if matches.empty:
         raise InputError(
-            f"{folder} holds no trial {trial_id!r}. The report and summary.csv give ids."
+            f"{folder} holds no trial {trial_id!r}. The report and summary.csv list ids."
         )
     if len(matches) > 1:
         raise InputError(
@@ -74,11 +79,11 @@ def replay(trial: StoredTrial, *, max_steps: int | None = None) -> Replay:
             raised = f"{type(error).__name__}: {error}"
             raise SweepError(f"there is no solution to plot; the solver raised {raised}") from error
         if not attempt.success:
-            return Replay(trial, attempt, reference, "failed", attempt.message, None)
+            return Replay(trial, attempt, reference, "failed", attempt.message, {})
+        tolerances = configuration.rtol, configuration.atol
         try:
-            errors = measure_errors(
-                attempt.evaluate, reference, configuration.rtol, configuration.atol
-            )
+            errors = measure_span(attempt.evaluate, attempt.edges, reference, *tolerances)
         except NotFinite as error:
-            return Replay(trial, attempt, reference, "failed", str(error), None)
-    return Replay(trial, attempt, reference, "ok", attempt.message, errors.get("error"))
+            return Replay(trial, attempt, reference, "failed", str(error), {})
+        errors |= measure_errors(attempt.evaluate, reference, *tolerances)
+    return Replay(trial, attempt, reference, "ok", attempt.message, errors)

@@ -25,6 +25,14 @@ tolerances: [1e-3, 1e-6]
 seeds: 12
 grid: 101
 """
+JUMPS = """
+problems:
+  - {problem: van_der_pol, parameters: {mu: 1000}, grid: 1001}
+  - {problem: van_der_pol, parameters: {mu: 1000}, grid: 5000}
+solvers: [rpnn, cvode]
+tolerances: [1e-3, 1e-6]
+seeds: 3
+"""
 
 
 @pytest.fixture(scope="session")
@@ -43,3 +51,11 @@ def stored(sweep_file, tmp_path_factory):
     folder = store_sweep(source / sweep_file.name, tmp_path_factory.mktemp("results"))
     shutil.rmtree(source)
     return folder
+
+
+@pytest.fixture(scope="session")
+def jumps(tmp_path_factory):
+    """A results folder for van der Pol's sharp jumps, on two grids."""
+    path = tmp_path_factory.mktemp("jumps") / "jumps.yaml"
+    path.write_text(JUMPS)
+    return store_sweep(path, path.with_name("results"))

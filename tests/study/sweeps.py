@@ -15,12 +15,12 @@ HTML_NAME = "<img src=x onerror=alert(1)>$^$"
 FORMULA_NAME = '=SUM(1,"2")'
 
 
-def store_sweep(path, folder, most=None):
+def store_sweep(path, folder, most=None, trial=run_trial):
     """Run the sweep's first `most` trials, or all of them."""
     sweep = load_sweep(path)
     references = {case.case_id: reference_for(case) for case in sweep.cases}
     trials = ((c, seed) for c in sweep.configurations() for seed in c.seeds)
-    rows = [run_trial(c, seed, references[c.case.case_id]) for c, seed in islice(trials, most)]
+    rows = [trial(c, seed, references[c.case.case_id]) for c, seed in islice(trials, most)]
     with open_writer(folder) as writer:
         writer.record_plan(encode_plan(sweep))
         if rows:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rpnn.study.stats.sensitivity import FEATURES
+from rpnn.study.stats.verdicts import SPAN_COLUMNS
 
 
 def configuration(
@@ -19,7 +20,10 @@ def configuration(
     uncertainty=1e-15,
     **columns,
 ):
-    """The trials of one configuration, one an error. An error of NaN is a failed trial."""
+    """The trials of one configuration, one per error. An error of NaN is a failed trial.
+
+    The span columns repeat those on the grid, unless they are given.
+    """
     errors = np.atleast_1d(np.asarray(errors, dtype=float))
     seeded = solver.startswith("rpnn")
     ok = ~np.isnan(errors)
@@ -47,8 +51,27 @@ def configuration(
         "steps": 10,
         "nfev": 100,
         "stiffness_ratio": mu**2,
+        "time_includes_python": solver not in ("rpnn", "cvode", "ida"),
+        "grid_points": 1001,
+        "grid_spacing": "linear",
     }
-    return pd.DataFrame(defaults | dict.fromkeys(FEATURES, np.nan) | columns)
+    columns = defaults | dict.fromkeys(FEATURES, np.nan) | columns
+    return pd.DataFrame({span: columns[grid] for grid, span in SPAN_COLUMNS.items()} | columns)
+
+
+def as_stored_before(trials):
+    """As in an MLflow experiment of the first release."""
+    return trials.drop(columns=[*SPAN_COLUMNS.values(), "time_includes_python"])
+
+
+def curve_of(solver, points, **shared):
+    """One configuration per tolerance, from pairs of an error and a time."""
+    return table(
+        *(
+            configuration(error, solver=solver, tol=10.0 ** -(2 + k), time_s=time, **shared)
+            for k, (error, time) in enumerate(points)
+        )
+    )
 
 
 def table(*configurations):

@@ -43,6 +43,22 @@ def test_the_plot_shows_this_trials_solution_error_and_steps(stored):
     assert sizes[:-1].sum() == pytest.approx(1)
 
 
+def test_spikes_that_the_grid_steps_over_are_drawn_and_set_the_scale(jumps):
+    trials = load_results(jumps).query("solver == 'cvode' and rtol == 1e-6 and grid_points == 1001")
+    result = replay(find_trial(jumps, trials["trial_id"].item()))
+    peak = result.reference.peaks[1]
+    assert peak > 1000 > 100 * result.reference.scale[1]
+    solution_ax, error_ax, _ = plot_replay(result).axes
+    *_, solved, _, expected = solution_ax.lines
+    t = expected.get_xdata()
+    assert np.abs(result.reference(t)[1]).max() == pytest.approx(peak, rel=0.01)
+    assert np.abs(solved.get_ydata()).max() == pytest.approx(1, rel=0.01)
+    difference, error = (line.get_ydata() for line in error_ax.lines[:2])
+    assert (
+        error[0] == trials["span_error"].item() < 0.01 < max(difference) < 2.1
+    )  # from peak to trough
+
+
 def test_another_seed_is_not_taken_for_a_reproduction(stored):
     trial = find_trial(stored, last_trial(stored, "rpnn")["trial_id"])
     row = trial.row.copy()

@@ -12,7 +12,7 @@ import pandas as pd
 from rpnn.errors import InputError
 from rpnn.problems import load_problem
 from rpnn.solver.paper.options import PaperOptions
-from rpnn.study.stats.verdicts import configurations, judge
+from rpnn.study.stats.verdicts import configurations, judge, on_grid
 
 # Label: catalogue problem, parameters other than its defaults, and points of the error grid.
 CASES = {
@@ -39,7 +39,7 @@ _LABELS = {
 
 
 def published(kind: Literal["errors", "costs"]) -> pd.DataFrame:
-    """The paper's figures, one row a case, tolerance and method (and component, for errors)."""
+    """The paper's figures, one row per case, tolerance and method (and component, for errors)."""
     with resources.files(__package__).joinpath(f"published_{kind}.csv").open("rb") as file:
         table = pd.read_csv(file, comment="#")
     return table.assign(method=table.pop("solver").map(_PUBLISHED_METHODS)).astype(_LABELS)
@@ -48,17 +48,18 @@ def published(kind: Literal["errors", "costs"]) -> pd.DataFrame:
 def paper_trials(trials: pd.DataFrame) -> pd.DataFrame:
     """The trials that can be set beside the paper's, with their `case`, `method` and `tol`.
 
-    Other parameters, grids and options are left out. `ranked_error` and `miss` are the error and
-    the verdict of `rpnn.study.stats.verdicts.judge`.
+    Other parameters, grids and options are left out. `ranked_error` is measured on the paper's
+    grid, as the paper's errors are. `miss` is the verdict of the report, over the whole span.
     """
-    judged = judge(trials, configurations(trials))
+    table = configurations(trials)
+    judged = judge(trials, table)
     labelled = trials.assign(
         case=list(map(_case_of, *(trials[c] for c in ("problem", "parameters", "grid_points")))),
         method=list(map(_method_of, trials["solver"], trials["options"])),
         tol=trials["atol"],
         ok=judged["ok"].to_numpy(),
         miss=judged["miss"].to_numpy(),
-        ranked_error=judged["error"].to_numpy(),
+        ranked_error=judge(on_grid(trials), table)["error"].to_numpy(),
     )
     comparable = (trials["rtol"] == trials["atol"]) & (trials["grid_spacing"] == "linear")
     labelled = labelled[comparable].dropna(subset=["case", "method"])
@@ -70,7 +71,7 @@ def paper_trials(trials: pd.DataFrame) -> pd.DataFrame:
 
 
 def component_errors(runs: pd.DataFrame) -> pd.DataFrame:
-    """One row a trial and component. A trial without an answer has infinite errors."""
+    """One row per trial and component. A trial without an answer has infinite errors."""
     rows = [
         {"case": run.case, "tol": run.tol, "method": run.method, "component": f"y{i + 1}"}
         | {measure: _error(run.ok, getattr(run, measure), i) for measure in ("l2", "linf", "mae")}

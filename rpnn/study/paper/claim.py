@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from rpnn.study.looks import solver_colour, solver_marker
 from rpnn.study.paper.cases import AS_PRINTED, NETWORK, PEERS, TOLERANCES, paper_trials
 from rpnn.study.paper.tables import in_paper_order
-from rpnn.study.plots.style import log_axis, panels, solver_colour, solver_marker, styled
+from rpnn.study.plots.style import log_axis, panels, styled
 
 
 def claim_table(trials: pd.DataFrame) -> pd.DataFrame:
@@ -32,7 +33,7 @@ def claim_table(trials: pd.DataFrame) -> pd.DataFrame:
 
 @styled
 def claim_figure(trials: pd.DataFrame) -> Figure:
-    """Error against time, one panel a case and one marker a tolerance."""
+    """Error against time, with one panel per case and one marker per tolerance."""
     medians = _medians(trials)
     medians = medians[np.isfinite(medians["error"])]
     cases = medians.groupby("case")
@@ -59,7 +60,7 @@ def claim_figure(trials: pd.DataFrame) -> Figure:
 
 
 def _medians(trials: pd.DataFrame) -> pd.DataFrame:
-    """One row a case, method and tolerance. A trial without an answer is infinitely slow."""
+    """One row per case, method and tolerance. A trial without an answer is infinitely slow."""
     runs = paper_trials(trials)
     runs = runs.assign(error=runs["ranked_error"], seconds=runs["time_s"].where(runs["ok"], np.inf))
     groups = runs.groupby(["case", "method", "solver", "tol"])

@@ -11,8 +11,9 @@ from matplotlib.ticker import MaxNLocator
 from rpnn.arrays import Floats
 from rpnn.errors import InputError
 from rpnn.study.labels import number
+from rpnn.study.looks import solver_colour
 from rpnn.study.paper.cases import AS_PRINTED, NETWORK, paper_trials
-from rpnn.study.plots.style import panels, solver_colour, styled
+from rpnn.study.plots.style import panels, styled
 from rpnn.sweep.configuration import Configuration
 from rpnn.sweep.store.reader import Store, load_results
 from rpnn.sweep.trial.reference import reference_for

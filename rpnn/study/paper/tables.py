@@ -44,7 +44,7 @@ def evaluation_time_table(trials: pd.DataFrame) -> pd.DataFrame:
 def shape_scale_table(trials: pd.DataFrame) -> pd.DataFrame:
     """The default shapes beside the printed ones, with every trial counted.
 
-    `linf y1` is the median. A silent miss is a success whose error exceeds 100 tolerances, as in
+    `linf y1` is the median. A miss is a success whose error exceeds 100 tolerances, as in
     `rpnn.study.summarize`; a trial is `wrong` if it succeeded with y1 off by over 0.1 somewhere.
     """
     runs = paper_trials(trials)

@@ -24,7 +24,7 @@ __all__ = [
 
 def standard_figures(trials: pd.DataFrame) -> dict[str, Figure]:
     """Every figure that applies to these trials, by the name of its function."""
-    return figures_of(Analysis.of(trials))
+    return figures_of(Analysis(trials))
 
 
 def figures_of(analysis: Analysis) -> dict[str, Figure]:

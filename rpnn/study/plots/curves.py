@@ -1,4 +1,4 @@
-"""Medians over seeds, with their bands, against cost, stiffness and the shape scale."""
+"""Medians over seeds, with their bands, against cost, parameters and the shape scale."""
 
 import json
 
@@ -8,22 +8,26 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from rpnn.errors import InputError
-from rpnn.study.labels import method_label, tolerance_label, varying_settings
-from rpnn.study.plots.selection import Selection, add_caption, add_legend, method_styles, spaced
-from rpnn.study.plots.style import log_axis, log_limits, panels, short, styled
+from rpnn.study.labels import method_label, tolerance_of, varying_settings
+from rpnn.study.looks import spaced
+from rpnn.study.plots.parameters import parameter_axes
+from rpnn.study.plots.selection import HOLLOW, Selection, add_caption, add_legend, method_styles
+from rpnn.study.plots.style import log_axis, log_limits, panels, short, styled, value_axis
+from rpnn.study.stats.verdicts import TASK
 
 COSTS = {"time": "solve time (s)", "nfev": "function evaluations", "steps": "steps"}
 
 _MOST_POINTS = 200
 _MOST_MARKERS = 25
-_BANDS = "Lines are medians over seeds; bands run from the 5% to the 95% quantile."
-_HOLLOW = "Hollow: not above the reference's uncertainty."
-_FAILED = "The top edge stands for seeds that gave no answer."
+_MOST_AXES = 6
+_VISIBLE_BAND = 0.02  # of the height of a panel
+_BANDS = "Lines are medians over seeds, and bands hold the middle 90% of them."
+_FAILED = "The top edge stands for trials that failed."
 
 
 @styled
 def work_precision(summary: pd.DataFrame, *, cost: str = "time") -> Figure | None:
-    """Error against `cost` (time, nfev or steps) as the tolerance tightens, one panel a case."""
+    """Error against `cost` (time, nfev or steps), with one panel per case."""
     if cost not in COSTS:
         raise InputError(f"cost must be one of {', '.join(COSTS)}, not {cost!r}")
     if not np.isfinite(summary["error_median"]).any():
@@ -31,44 +35,57 @@ def work_precision(summary: pd.DataFrame, *, cost: str = "time") -> Figure | Non
     shown = Selection(summary).few("case").few_methods()
     styles = method_styles(shown.rows)
     cases = shown.rows.groupby("case", sort=False)
-    figure, axes = panels(len(cases))
+    figure, axes = panels(len(cases), size=(2.6, 1.9))
     for ax, (case, rows) in zip(axes, cases, strict=True):
         answered = rows[np.isfinite(rows["error_median"])]
-        _draw_curves(ax, answered, f"{cost}_median", "error", styles)
-        missing = len(rows) - len(answered)
-        ax.set_title(short(case) + (f"\n({missing} failed or unmeasured)" if missing else ""))
+        _draw_curves(ax, answered, f"{cost}_median", "error", styles, shown)
+        log_axis(ax.xaxis)
+        ax.set(title=short(case), xlim=log_limits(answered[f"{cost}_median"]))
+        if failed := np.isinf(rows["error_median"]).sum():
+            ax.set_title(f"{short(case)} ({failed} failed)")
+            shown.note("Points at which most trials failed are counted in the titles.")
+        if rows["error_median"].isna().any():
+            ax.set_title(f"{short(case)}\n(no reference solution)")
     figure.supxlabel(COSTS[cost])
     figure.supylabel("error")
-    add_legend(figure, styles)
-    add_caption(figure, "One point a tolerance.", _BANDS, _HOLLOW, _FAILED, *shown.notes)
+    add_legend(figure, shown.timed(styles) if cost == "time" else styles)
+    add_caption(figure, "Each point is one tolerance. Lower left is better.", *shown.notes)
     return figure
 
 
 @styled
 def against_stiffness(summary: pd.DataFrame, *, rtol: float | None = None) -> Figure | None:
-    """Error, time and steps against stiffness at one tolerance, for problems that vary it."""
-    placed = summary[summary["stiffness"].between(0, np.inf, inclusive="neither")]
-    varied = placed[placed.groupby("problem")["stiffness"].transform("nunique") > 1]
-    if varied.empty:
+    """Error, time and steps at one tolerance, against each problem parameter that varies.
+
+    Where several parameters together change the stiffness ratio, that is an axis too.
+    """
+    varies = summary.groupby("problem")["parameters"].transform("nunique") > 1
+    if not varies.any():
         return None
-    shown = Selection(varied).at_tolerance(rtol).few("problem", 4).few_methods()
+    shown = Selection(summary[varies]).at_tolerance(rtol).few("problem", _MOST_AXES).few_methods()
+    found = parameter_axes(shown.rows)
+    if not found:
+        return None
+    if len(found) > _MOST_AXES:
+        shown.note(f"Shows {_MOST_AXES} of {len(found)} axes.")
+        found = found[:_MOST_AXES]
     styles = method_styles(shown.rows)
-    problems = shown.rows.groupby("problem", sort=False)
     quantities = {"error": "error", "time": COSTS["time"], "steps": COSTS["steps"]}
-    figure, axes = panels(3 * len(problems), columns=3, size=(2.9, 2.4))
+    figure, axes = panels(3 * len(found), columns=3, size=(2.9, 2.4))
     free = iter(axes)
-    for problem, rows in problems:
+    for along in found:
         for (quantity, label), ax in zip(quantities.items(), free, strict=False):
-            _draw_curves(ax, rows, "stiffness", quantity, styles)
-            ax.set(title=short(problem), xlabel=short(rows["stiffness_name"].iloc[0]), ylabel=label)
-    add_legend(figure, styles)
-    add_caption(figure, *shown.notes, _BANDS, _HOLLOW, _FAILED)
+            _draw_curves(ax, along.rows, "position", quantity, styles, shown)
+            value_axis(ax.xaxis, along.rows["position"])
+            ax.set(title=short(along.title), xlabel=short(along.name), ylabel=label)
+    add_legend(figure, shown.timed(styles))
+    add_caption(figure, *shown.notes)
     return figure
 
 
 @styled
 def against_shape_scale(summary: pd.DataFrame) -> Figure | None:
-    """Error against `shape_scale`, one panel a case and one line a scheme and tolerance."""
+    """Error against `shape_scale`, with a panel per case and a line per scheme and tolerance."""
     rows = _shape_scale_series(summary[summary["random"]])
     if rows.empty:
         return None
@@ -77,31 +94,29 @@ def against_shape_scale(summary: pd.DataFrame) -> Figure | None:
     cases = shown.rows.groupby("case", sort=False)
     figure, axes = panels(len(cases), sharey=True)
     for ax, (case, rows) in zip(axes, cases, strict=True):
-        _draw_curves(
-            ax, rows.sort_values("shape_scale"), "shape_scale", "error", styles, shown.rows
-        )
-        ax.set_title(short(case))
+        rows = rows.sort_values("shape_scale")
+        _draw_curves(ax, rows, "shape_scale", "error", styles, shown, extent=shown.rows)
+        log_axis(ax.xaxis)
+        ax.set(title=short(case), xlim=log_limits(rows["shape_scale"]))
     figure.supxlabel("shape_scale (a multiple of each scheme's own shape interval)")
     figure.supylabel("error")
     add_legend(figure, styles)
-    add_caption(figure, _BANDS, _HOLLOW, _FAILED, *shown.notes)
+    add_caption(figure, *shown.notes)
     return figure
 
 
 def _shape_scale_series(summary: pd.DataFrame) -> pd.DataFrame:
-    """The rows along a shape_scale axis, with `method` naming all else that they share."""
-    variants = summary[["solver", "options"]].drop_duplicates()
+    """The rows along a shape_scale axis, with `method` naming everything else that they share."""
+    keys = ["solver", "family", "options"]
+    variants = summary[keys].drop_duplicates()
     options = [json.loads(text) for text in variants["options"]]
     variants["shape_scale"] = [settings.pop("shape_scale", np.nan) for settings in options]
     others = varying_settings(variants["solver"], map(json.dumps, options))
-    variants["series"] = list(map(method_label, variants["solver"], others))
-    rows = summary.merge(variants, on=["solver", "options"])
-    line = rows.groupby(["case_id", "series", "rtol", "atol"])["shape_scale"]
-    rows = rows[line.transform("nunique") > 1]
-    tolerances = map(tolerance_label, rows["rtol"], rows["atol"])
-    return rows.assign(
-        method=[f"{a}, {b}" for a, b in zip(rows["series"], tolerances, strict=True)]
-    )
+    variants["series"] = list(map(method_label, variants["family"], others))
+    rows = summary.merge(variants, on=keys)
+    rows = rows[rows.groupby([*TASK, "series"])["shape_scale"].transform("nunique") > 1]
+    lines = rows[["series", *TASK]].to_dict("records")
+    return rows.assign(method=[f"{line['series']}, {tolerance_of(line)}" for line in lines])
 
 
 def _draw_curves(
@@ -110,16 +125,19 @@ def _draw_curves(
     x: str,
     quantity: str,
     styles: dict[str, dict],
+    shown: Selection,
     extent: pd.DataFrame | None = None,
 ) -> None:
-    """One curve a method. The vertical range holds `extent`, by default these rows."""
+    """Draw one curve per method, and note in `shown` the marks that need explaining.
+
+    The vertical axis holds the rows of `extent`, which by default are those drawn.
+    """
     columns = [f"{quantity}_{name}" for name in ("median", "q05", "q95")]
-    if columns[1] not in rows:  # counts of work have a median alone
+    if columns[1] not in rows:  # counts of work have only a median
         columns = columns[:1] * 3
     bottom, top = log_limits((rows if extent is None else extent)[columns])
-    log_axis(ax.xaxis)
     log_axis(ax.yaxis)
-    ax.set(xlim=log_limits(rows[x]), ylim=(bottom, top))
+    ax.set_ylim(bottom, top)
     for method, points in rows.groupby("method", sort=False):
         points = points.iloc[spaced(len(points), _MOST_POINTS)]
         style, at = styles[method], points[x].to_numpy()
@@ -132,7 +150,12 @@ def _draw_curves(
             ax.vlines(at, low, high, color=style["color"], alpha=0.5, linewidth=0.8)
         every = max(1, len(at) // _MOST_MARKERS)
         ax.plot(at, median, markevery=every, clip_on=False, zorder=layer, **style)
-        hollow = (points["error_median"] <= points["reference_uncertainty"]).to_numpy()
+        if (high / low > (top / bottom) ** _VISIBLE_BAND).any():
+            shown.note(_BANDS)
+        if np.isinf(points[columns]).any(axis=None):
+            shown.note(_FAILED)
+        hollow = (points[columns[0]] <= points["reference_uncertainty"]).to_numpy()
         if quantity == "error" and hollow.any():
             marks: dict = style | {"linestyle": "none", "markerfacecolor": "white", "zorder": layer}
             ax.plot(at[hollow], median[hollow], **marks)
+            shown.note(HOLLOW)

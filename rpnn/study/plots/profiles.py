@@ -7,8 +7,7 @@ from matplotlib.ticker import PercentFormatter
 
 from rpnn.study.plots.selection import Selection, add_caption, add_legend, method_styles
 from rpnn.study.plots.style import log_axis, log_limits, panels, styled
-from rpnn.study.stats.comparison import TASK
-from rpnn.study.stats.verdicts import MISS_FACTOR, configurations, judge
+from rpnn.study.stats.verdicts import MISS_FACTOR, TASK, configurations, judge
 
 _TITLES = {
     "time": "time, as a multiple of the fastest",
@@ -50,12 +49,12 @@ def performance_profiles(
         ax.set(xlabel=title, xlim=(1, factors[-1]), ylim=(-0.02, 1.02))
     axes[0].set_ylabel("share of trials within that multiple")
     axes[0].yaxis.set_major_formatter(PercentFormatter(1))
-    add_legend(figure, styles)
+    add_legend(figure, shown.timed(styles))
     add_caption(
         figure,
         f"Over {len(tasks):,} of {task.nunique():,} pairs of case and tolerance",
-        "that all these methods ran, at equal tolerance. Higher is better. A failure is never",
-        "within any multiple, nor is the time of a silent miss.",
+        "that all these methods ran. Higher is better. A trial that failed counts as infinitely",
+        "slow and wrong, and a miss as infinitely slow.",
         *shown.notes,
     )
     return figure
@@ -74,7 +73,7 @@ def _complete_block(task: pd.Series, method: pd.Series) -> tuple[pd.Index, pd.In
 
 
 def _ratios(rows: pd.DataFrame, quantity: str) -> pd.Series:
-    """Each trial against the best median of its task. NaN where there is no reference."""
+    """Each trial divided by the best median of its task. NaN without a reference solution."""
     values = rows[quantity]
     medians = values.groupby([rows["task"], rows["method"]]).quantile(interpolation="lower")
     best = rows["task"].map(medians.groupby("task").min())

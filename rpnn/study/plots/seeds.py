@@ -6,24 +6,18 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
+from rpnn.study.looks import solver_colour, solver_marker, spaced
 from rpnn.study.plots.selection import (
+    HOLLOW,
     Selection,
     add_caption,
     add_legend,
     in_method_order,
     label_rows,
-    spaced,
+    swatch,
 )
-from rpnn.study.plots.style import (
-    log_axis,
-    log_limits,
-    panels,
-    short,
-    solver_colour,
-    solver_marker,
-    styled,
-)
-from rpnn.study.stats.sensitivity import SOURCES
+from rpnn.study.plots.style import log_axis, log_limits, panels, short, styled
+from rpnn.study.stats.sensitivity import NEGLIGIBLE_SHARE, SOURCES
 from rpnn.study.stats.verdicts import MISS_FACTOR, configurations, judge
 
 _MOST_DOTS = 300
@@ -37,7 +31,7 @@ _SOURCE_COLOURS = ("#332288", "#88CCEE", "#DDCC77", "#DDDDDD", "#AA4499")
 def seed_distributions(
     trials: pd.DataFrame, *, rtol: float | None = None, miss_factor: float = MISS_FACTOR
 ) -> Figure | None:
-    """Every seed's error at one tolerance: one panel a case, one row a method."""
+    """Every seed's error at one tolerance, with a panel per case and a row per method."""
     table = configurations(trials)
     judged = judge(trials, table, miss_factor)
     if not table["random"].any():
@@ -59,13 +53,14 @@ def seed_distributions(
             _write_in_row(ax, methods.index(method), "not run", right=False)
     label_rows(figure, axes, [short(method) for method in methods])
     figure.supxlabel("error")
-    add_caption(
-        figure,
-        *shown.notes,
-        "One dot a seed; the bar is the median.",
-        f"Crosses are silent misses, beyond {miss_factor:g} tolerances.",
-        "Hollow: not above the reference's uncertainty.",
-    )
+    shown.note("Each mark is one trial.")
+    if judged.loc[np.isfinite(judged["error"]), "config"].duplicated().any():
+        shown.note("A bar is the median over seeds.")
+    if judged["miss"].any():
+        shown.note(f"A cross is a miss, which is more than {miss_factor:g} tolerances off.")
+    if (judged["unresolved"] & judged["error"].notna()).any():
+        shown.note(HOLLOW)
+    add_caption(figure, *shown.notes)
     return figure
 
 
@@ -82,7 +77,8 @@ def variance_bars(shares: pd.DataFrame) -> Figure | None:
     for source, colour in zip(SOURCES, _SOURCE_COLOURS, strict=True):
         ax.barh(range(len(rows)), rows[source], left=left, color=colour, height=0.7)
         left += rows[source].to_numpy()
-        legend[source] = {"color": colour, "linewidth": 8, "solid_capstyle": "butt"}
+        if rows[source].max() > NEGLIGIBLE_SHARE:
+            legend[SOURCES[source]] = swatch(colour)
     for row, decades in enumerate(rows["std_decades"]):
         ax.text(1.02, row, f"{decades:.2f}", va="center")
     ax.set(xlim=(0, 1), xlabel="share of the variance of log error")
@@ -90,15 +86,13 @@ def variance_bars(shares: pd.DataFrame) -> Figure | None:
     label_rows(figure, [ax], [f"{row.solver}: {short(row.problem)}" for row in rows.itertuples()])
     add_legend(figure, legend)
     notes = [f"Shows {len(rows)} of {len(known):,} bars."] if len(rows) < len(known) else []
-    add_caption(
-        figure, "Right of each bar: the standard deviation of the error in decades.", *notes
-    )
+    add_caption(figure, "The number by a bar is the standard deviation of log10 error.", *notes)
     return figure
 
 
 @styled
 def correlation_intervals(correlations: pd.DataFrame) -> Figure | None:
-    """The table of `correlations`: one mark a configuration, with its 95% interval."""
+    """The table of `correlations`: one mark per configuration, with its 95% interval."""
     if correlations.empty:
         return None
     shown = Selection(correlations).few_methods()
@@ -113,10 +107,11 @@ def correlation_intervals(correlations: pd.DataFrame) -> Figure | None:
         ax.set(title=short(method) + part, xlim=(-1.05, 1.05))
     label_rows(figure, axes, features)
     figure.supxlabel("rank correlation with the error, over seeds")
+    verdict = "A filled mark is" if shown.rows["significant"].any() else "None is"
     add_caption(
         figure,
-        "One mark a configuration, with its own 95% interval.",
-        f"Filled: significant after Holm's correction for all {len(correlations):,} tests.",
+        "Each mark is one configuration, with its own 95% interval.",
+        f"{verdict} significant after Holm's correction for all {len(correlations):,} tests.",
         *shown.notes,
     )
     return figure

@@ -1,4 +1,4 @@
-"""What a figure shows of a sweep too large for it, and how it says what it left out."""
+"""Choosing what a figure shows of a large sweep, and the legend and caption that explain it."""
 
 import textwrap
 from collections.abc import Iterable
@@ -11,38 +11,47 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from rpnn.errors import InputError
-from rpnn.study.labels import number, tolerance_label
-from rpnn.study.plots.style import short, solver_colour, solver_marker
+from rpnn.study.labels import PYTHON_NOTE, number, timed, tolerance_of
+from rpnn.study.looks import solver_colour, solver_marker, spaced
+from rpnn.study.plots.style import short
+from rpnn.study.stats.verdicts import TOLERANCE
 
 MOST_PANELS = 12
+HOLLOW = "A hollow mark is an error too small to measure, drawn at its upper limit."
 DASHES = ("-", "--", ":", "-.")
 _FILLS = ("full", "left", "bottom", "right")  # tell variants apart where a curve is one point
 
 
-def spaced(count: int, most: int) -> np.ndarray:
-    """At most `most` of `count` positions, evenly spaced, with the first and the last."""
-    return np.linspace(0, count - 1, min(count, most)).round().astype(int)
-
-
 class Selection:
-    """Rows of a labelled table, narrowed step by step. `notes` tells the reader how."""
+    """Rows of a labelled table, narrowed step by step. `notes` collects the caption."""
 
     def __init__(self, rows: pd.DataFrame) -> None:
         self.rows = rows
         self.notes: list[str] = []
+
+    def note(self, sentence: str) -> None:
+        if sentence not in self.notes:
+            self.notes.append(sentence)
+
+    def timed(self, styles: dict[str, dict]) -> dict[str, dict]:
+        """The entries of a legend for times, in which methods that include Python are marked."""
+        python = self.rows.groupby("method")["time_includes_python"].any()
+        if python.any():
+            self.note(PYTHON_NOTE)
+        return {timed(method, python[method]): style for method, style in styles.items()}
 
     def few(self, column: str, most: int = MOST_PANELS) -> "Selection":
         values = self.rows[column].unique()
         return self.keep(column, values[spaced(len(values), most)])
 
     def few_methods(self) -> "Selection":
-        """As many methods of each solver as there are dash patterns."""
+        """Keep as many methods of each solver as there are dash patterns."""
         by_solver = self.rows.groupby("solver")["method"].unique()
         kept = [m for methods in by_solver for m in methods[spaced(len(methods), len(DASHES))]]
         return self.keep("method", kept)
 
     def at_tolerance(self, rtol: float | None) -> "Selection":
-        """One tolerance; by default the middle one of those that most seeded configurations use."""
+        """Keep one tolerance. The default is the middle one of those that RPNN ran most."""
         rows = self.rows
         if rtol is None:
             used = rows.groupby("rtol")["random"].agg(["sum", "size"])
@@ -53,23 +62,23 @@ class Selection:
         if chosen.empty:
             known = ", ".join(map(number, np.unique(rows["rtol"])[:20]))
             raise InputError(f"no trial has rtol {number(rtol)}; choose from {known}")
-        smallest = chosen.groupby(["case_id", "method"])["atol"].transform("min")
-        self.rows = chosen[chosen["atol"] == smallest]
-        atols = self.rows["atol"].unique()
-        name = tolerance_label(rtol, atols[0]) if len(atols) == 1 else f"rtol {number(rtol)}"
-        self.notes.append(f"At {name}{'' if len(chosen) == len(self.rows) else ', least atol'}.")
+        self.rows = chosen.sort_values("atol").drop_duplicates(["case_id", "method"]).sort_index()
+        alike = len(self.rows[TOLERANCE].drop_duplicates()) == 1
+        name = tolerance_of(self.rows.iloc[0]) if alike else f"rtol {number(rtol)}"
+        least = " and the smallest atol" if len(self.rows) < len(chosen) else ""
+        self.note(f"At {name}{least}.")
         return self
 
     def keep(self, column: str, kept: Iterable[str]) -> "Selection":
         before = self.rows[column].nunique()
         self.rows = self.rows[self.rows[column].isin(kept)]
         if (after := self.rows[column].nunique()) < before:
-            self.notes.append(f"Shows {after} of {before:,} {column}s.")
+            self.note(f"Shows {after} of {before:,} {column}s.")
         return self
 
 
 def in_method_order(rows: pd.DataFrame) -> pd.DataFrame:
-    """One row a method: RPNN's first, and each solver's together."""
+    """One row per method. Those of RPNN come first, and those of a solver stay together."""
     methods = rows.drop_duplicates("method")
     return methods.sort_values(["random", "solver"], ascending=[False, True], kind="stable")
 
@@ -97,6 +106,11 @@ def label_rows(figure: Figure, axes: list[Axes], labels: list[str]) -> None:
     figure.set_figwidth(figure.get_figwidth() + 0.065 * max(map(len, labels)))
 
 
+def swatch(colour: str) -> dict:
+    """The entry of a legend for an area of this colour."""
+    return {"color": colour, "linewidth": 8, "solid_capstyle": "butt"}
+
+
 def add_legend(figure: Figure, entries: dict[str, dict]) -> None:
     handles: list[Artist] = [Line2D([], [], **style) for style in entries.values()]
     labels = [short(label, 44) for label in entries]
@@ -106,6 +120,10 @@ def add_legend(figure: Figure, entries: dict[str, dict]) -> None:
 
 
 def add_caption(figure: Figure, *sentences: str) -> None:
-    """Say above the panels how to read them. Call it last, when the width is known."""
-    lines = textwrap.wrap(" ".join(sentences), int(figure.get_figwidth() * 14.5))
-    figure.suptitle("\n".join(lines), x=0.01, ha="left", fontsize=9, color="#444444")
+    """Add to the text above the panels. Call it last, when the width is known."""
+    before = figure.get_suptitle().splitlines()
+    lines = textwrap.wrap(" ".join([*before, *sentences]), int(figure.get_figwidth() * 14.5))
+    figure.set_figheight(figure.get_figheight() + 0.15 * (len(lines) - len(before)))
+    figure.suptitle(
+        "\n".join(lines), x=0.01, ha="left", fontsize=9, color="#444444", parse_math=False
+    )

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.figure import Figure
 
-from rpnn.study.plots.selection import spaced
-from rpnn.study.plots.style import log_axis, panels, short, solver_colour, styled
+from rpnn.study.looks import solver_colour, spaced
+from rpnn.study.plots.style import log_axis, panels, short, styled
 
 if TYPE_CHECKING:
     from rpnn.problems import Problem

@@ -1,4 +1,4 @@
-"""The look of every figure: one colour a solver, and users' names drawn as plain text."""
+"""The look of every figure: its panels and axes, and users' names drawn as plain text."""
 
 import functools
 import math
@@ -11,24 +11,13 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, get_font
-from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+from matplotlib.scale import SymmetricalLogScale
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 from numpy.typing import ArrayLike
 
 from rpnn.study.labels import number
+from rpnn.study.looks import spans_decades
 
-# Okabe and Ito's palette for colour-blind readers, with a grey and a wine in place of its yellow.
-# Markers tell the solvers apart in black and white.
-_SOLVERS = {
-    "rpnn": ("#0072B2", "o"),
-    "rpnn-paper": ("#D55E00", "s"),
-    "radau": ("#009E73", "^"),
-    "bdf": ("#E69F00", "v"),
-    "lsoda": ("#CC79A7", "D"),
-    "rk45": ("#56B4E9", "P"),
-    "cvode": ("#000000", "<"),
-    "ida": ("#882255", ">"),
-}
-_OTHER = ("#777777", "h")
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 _SETTINGS: dict[Any, Any] = {
@@ -54,14 +43,6 @@ P = ParamSpec("P")
 R = TypeVar("R")
 
 
-def solver_colour(solver: str) -> str:
-    return _SOLVERS.get(solver, _OTHER)[0]
-
-
-def solver_marker(solver: str) -> str:
-    return _SOLVERS.get(solver, _OTHER)[1]
-
-
 def styled(draw: Callable[P, R]) -> Callable[P, R]:
     """Draw in the house style, with mathtext off, leaving matplotlib's settings as they were."""
 
@@ -79,7 +60,7 @@ def panels(
     """A figure of `count` panels, each of `size` inches, in rows that are evenly filled."""
     rows = math.ceil(count / columns)
     columns = math.ceil(count / rows)
-    inches = (max(size[0] * columns, 4.5) + 0.5, size[1] * rows + 0.9)
+    inches = (max(size[0] * columns, 4.5) + 0.5, size[1] * rows + 0.6)
     figure = Figure(figsize=inches, layout="constrained")
     axes = list(figure.subplots(rows, columns, squeeze=False, **sharing).flat)
     for unused in axes[count:]:
@@ -95,6 +76,24 @@ def log_axis(axis: Axis) -> None:
     axis.set_major_formatter(FuncFormatter(lambda value, _: power_of_ten(value)))
 
 
+def value_axis(axis: Axis, values: ArrayLike) -> None:
+    """Fit an axis to values of either sign. It is logarithmic if their sizes span decades."""
+    values = np.unique(values)
+    scale, limits = f"{axis.axis_name}scale", f"{axis.axis_name}lim"  # type: ignore[attr-defined]
+    if not spans_decades(values):
+        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        axis.set_major_formatter(FuncFormatter(lambda value, _: number(value, 6)))
+    elif values[0] > 0:
+        log_axis(axis)
+        axis.axes.set(**{limits: log_limits(values)})
+    else:
+        least = 10.0 ** math.floor(math.log10(np.abs(values[values != 0]).min()))
+        axis.axes.set(**{scale: SymmetricalLogScale(axis, linthresh=least)})
+        axis.get_major_locator().set_params(numticks=6)  # type: ignore[call-arg]
+        axis.set_minor_locator(NullLocator())
+        axis.set_major_formatter(FuncFormatter(lambda value, _: power_of_ten(value)))
+
+
 def log_limits(values: ArrayLike) -> tuple[float, float]:
     """A range for a logarithmic axis that holds the finite, positive values with a margin."""
     numbers = np.asarray(values, dtype=float)
@@ -105,8 +104,10 @@ def log_limits(values: ArrayLike) -> tuple[float, float]:
 
 
 def power_of_ten(value: float) -> str:
+    if value <= 0:
+        return "-" + power_of_ten(-value) if value else "0"
     exponent = round(math.log10(value))
-    if math.isclose(value, 10.0**exponent) and not 0 <= exponent <= 1:
+    if math.isclose(value, 10.0**exponent) and not 0 <= exponent <= 2:
         return "10" + str(exponent).translate(_SUPERSCRIPTS)
     return number(value)
 

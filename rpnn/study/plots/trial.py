@@ -4,14 +4,15 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from rpnn.study.labels import tolerance_label
-from rpnn.study.plots.selection import DASHES, spaced
-from rpnn.study.plots.style import log_axis, log_limits, panels, short, solver_colour, styled
+from rpnn.study.labels import method_label, number, tolerance_of
+from rpnn.study.looks import solver_colour, spaced
+from rpnn.study.plots.selection import DASHES
+from rpnn.study.plots.style import log_axis, log_limits, panels, short, styled
 from rpnn.study.replay import Replay
 
 _MOST_STATES = 8
-_MOST_STEPS = 1000
-_POINTS_A_STEP = 6
+_MOST_STEPS = 3000
+_POINTS_PER_STEP = 8
 _GRID_POINTS = 2000
 _STATE_COLOURS = ("#332288", "#44AA99", "#CC6677", "#999933", "#88CCEE")
 _UNLIKE_SIZES = 30  # beyond this ratio the smaller state would lie flat on the axis
@@ -29,8 +30,8 @@ def plot_replay(replay: Replay) -> Figure:
         expected = replay.reference(t) if replay.reference.available else None
         _draw_solution(solution_ax, t, y, expected, configuration.case.problem.states)
         if expected is not None:
-            misses = np.abs(y - expected) / replay.reference.scale[:, None]
-            _draw_error(error_ax, t, misses.max(axis=0), replay, colour)
+            gaps = np.abs(y - expected) / replay.reference.peaks[:, None]
+            _draw_error(error_ax, t, gaps.max(axis=0), replay, colour)
         _draw_steps(steps_ax, edges, colour)
     else:
         solution_ax.set_title("The solver took no step.")
@@ -47,25 +48,30 @@ def plot_replay(replay: Replay) -> Figure:
 
 def _title(replay: Replay) -> str:
     configuration, seed = replay.trial.configuration, replay.trial.seed
+    problem = configuration.case.problem
     parts = [
-        short(configuration.case.problem.name),
+        short(method_label(problem.name, problem.parameters), 48),
         configuration.solver,
-        tolerance_label(configuration.rtol, configuration.atol),
+        tolerance_of(replay.trial.row),
         *([] if seed is None else [f"seed {seed}"]),
     ]
-    outcome = replay.status if replay.error is None else f"error {replay.error:.2e}"
+    outcome = replay.status
+    if "span_error" in replay.errors:
+        tolerances = number(replay.errors["span_error_in_tolerances"])
+        outcome = f"error {replay.errors['span_error']:.2e}, {tolerances} tolerances off"
     if not replay.attempt.success:
-        end = configuration.case.problem.t_span[1]
+        end = problem.t_span[1]
         outcome += f" at t = {replay.attempt.edges[-1]:.6g} of {end:.6g}"
     return f"{', '.join(parts)}: {outcome}"
 
 
 def _times(replay: Replay) -> np.ndarray:
-    """The grid's times that were reached, and some within the steps, in the order solved."""
+    """Times within the steps of both solutions, as far as the solver came, in the order solved."""
     case, edges = replay.trial.configuration.case, replay.attempt.edges
-    steps = spaced(len(edges) - 1, _MOST_STEPS)
-    inside = np.linspace(edges[steps], edges[steps + 1], _POINTS_A_STEP)
-    t = np.union1d(inside, case.grid.sample(case.problem.t_span, _GRID_POINTS))
+    t = case.grid.sample(case.problem.t_span, _GRID_POINTS)
+    for ends in edges, replay.reference.edges:
+        steps = spaced(max(len(ends) - 1, 0), _MOST_STEPS)
+        t = np.union1d(t, np.linspace(ends[steps], ends[steps + 1], _POINTS_PER_STEP))
     t = t[(edges.min() <= t) & (t <= edges.max())]
     return t if edges[0] < edges[-1] else t[::-1]
 
@@ -79,26 +85,30 @@ def _draw_solution(
     scaled = sizes.max() > _UNLIKE_SIZES * sizes.min()
     divisors = sizes if scaled else np.ones_like(sizes)
     lines, names = [], [short(states[state], 16) for state in shown]
-    for number, (state, divisor) in enumerate(zip(shown, divisors, strict=True)):
-        dash, colour = divmod(number, len(_STATE_COLOURS))
+    for place, (state, divisor) in enumerate(zip(shown, divisors, strict=True)):
+        dash, colour = divmod(place, len(_STATE_COLOURS))
         lines += ax.plot(t, y[state] / divisor, DASHES[dash], color=_STATE_COLOURS[colour])
     if expected is not None:
         curves = (expected[shown] / divisors[:, None]).T
         lines.append(ax.plot(t, curves, color="#d4d4d4", linewidth=3.5, zorder=1.8)[0])
-        names.append("reference")
+        names.append("reference\nsolution")
     ax.set_ylabel("y / max |y|" if scaled else "y")
     ax.legend(lines, names, loc="center left", bbox_to_anchor=(1, 0.5), labelspacing=0.3)
 
 
 def _draw_error(ax: Axes, t: np.ndarray, error: np.ndarray, replay: Replay, colour: str) -> None:
-    rtol, uncertainty = replay.trial.configuration.rtol, replay.reference.uncertainty
+    rtol, uncertainty = replay.trial.configuration.rtol, replay.reference.span_uncertainty
     error = np.maximum(error, uncertainty / 10)
     log_axis(ax.yaxis)
-    ax.set(ylabel="error, worst state", ylim=log_limits(np.append(error, rtol)))
-    ax.plot(t, error, color=colour, linewidth=0.8)
+    ax.set(ylabel="share of the peak,\nworst state", ylim=log_limits(np.append(error, rtol)))
+    ax.plot(t, error, color=colour, linewidth=0.8, label="difference")
+    if "span_error" in replay.errors:  # lower than the difference where a jump is only shifted
+        ax.axhline(
+            max(replay.errors["span_error"], uncertainty / 10), color="#CC3311", label="error"
+        )
     ax.axhline(rtol, color="black", linestyle="--", linewidth=0.8, label="rtol")
     if uncertainty > (bottom := ax.get_ylim()[0]):
-        ax.axhspan(bottom, uncertainty, color="#999999", alpha=0.3, label="unresolved")
+        ax.axhspan(bottom, uncertainty, color="#999999", alpha=0.3, label="too small\nto measure")
     ax.legend(loc="center left", bbox_to_anchor=(1, 0.5))
 
 

@@ -1,55 +1,151 @@
-"""A sweep's findings in sentences, which claim no more than its seeds can bear."""
+"""The few findings that a report opens with. They claim no more than was measured."""
 
-import numpy as np
 import pandas as pd
 
-from rpnn.study.labels import number, tolerance_label
+from rpnn.study.labels import SWEEP, timed
+from rpnn.study.report.wording import EVEN, counted, factor, listed, pace, place
 from rpnn.study.stats.analysis import Analysis
-from rpnn.study.stats.intervals import binomial_interval, seeds_for_correlation, seeds_for_rate
-from rpnn.study.stats.sensitivity import MIN_SEEDS
-from rpnn.study.stats.summary import ENOUGH_SEEDS, least_robust
+from rpnn.study.stats.verdicts import TASK, measurements
+
+EQUAL_ERROR, TROUBLE = "Speed at equal error", "Failures and misses"
+_MOST_NAMES = 3
+_SAME_ERROR = 1.1  # errors within this factor of each other count as equal
 
 
 def findings(analysis: Analysis) -> dict[str, list[str]]:
-    """Plain sentences, under the question that they answer."""
-    answers = {
-        "Can the answers be trusted?": _reliability(analysis.summary) + _caveats(analysis),
-        "How much does the seed matter?": _spread(analysis.summary),
-        "What drives the error?": _variance(analysis.variance_shares) + _drivers(analysis),
-        "How does RPNN compare at equal tolerance?": _rivals(analysis.win_rates),
-        "Are there enough seeds?": _seed_count(analysis),
+    """Plain sentences under their headings. A heading that has none is left out."""
+    summary = analysis.summary
+    found = {
+        "Change between sweeps, at equal error": _changes(analysis),
+        EQUAL_ERROR: _at_equal_error(analysis.speedups),
+        TROUBLE: _troubles(summary) + _caveats(analysis),
+        "At equal tolerance": _at_equal_tolerance(summary),
+        "Effect of the seed": _spread(summary),
     }
-    return {question: sentences for question, sentences in answers.items() if sentences}
+    return {heading: sentences for heading, sentences in found.items() if sentences}
 
 
-def percent(share: float) -> str:
-    """A share that reads 0% or 100% only when it is exactly that."""
-    if 0.995 <= share < 1:
-        return ">99%"
-    return f"{number(100 * share, 2)}%" if share < 0.1 else f"{share:.0%}"
+def grid_notice(analysis: Analysis) -> str:
+    """What a reader must know of trials that were not judged over the whole span, if any."""
+    return analysis.grid and (
+        f"These trials were judged only on their grid of {analysis.grid}. An error between those "
+        "times goes unseen, and a jump that comes slightly early can count as a miss. Run the "
+        "sweep again with this version of rpnn to judge it over the whole span."
+    )
 
 
-def counted(count: int, noun: str, plural: str | None = None) -> str:
-    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+def _changes(analysis: Analysis) -> list[str]:
+    if SWEEP not in analysis.trials:
+        return []
+    return _at_equal_error(analysis.changes) or [
+        "No solver can be set against itself, since its sweeps have no case in common. Cases match "
+        "only if their equations, parameters and grids do."
+    ]
 
 
-def factor(decades: float) -> str:
-    return number(10 ** min(decades, 300), 3 if decades < 0.1 else 2)
+def _at_equal_error(speedups: pd.DataFrame) -> list[str]:
+    sentences = []
+    for _, rows in speedups[speedups["chosen"]].groupby("family", sort=False):
+        speedup, ours, theirs = rows["speedup"], rows["answered"], rows["rival_answered"]
+        # A bound that is close to 1 does not show that the two are close.
+        even = speedup.between(1 / EVEN, EVEN)
+        outcomes = {
+            "is faster": speedup > EVEN,
+            "is about as fast": even & ~rows["bound"],
+            "is slower": speedup < 1 / EVEN,
+            "has no usable answer": ~ours,
+            "has a usable answer where the rival has none": ours & ~theirs,
+            "cannot be compared": ours & theirs & (speedup.isna() | even & rows["bound"]),
+        }
+        noun = "case" if rows["case_id"].is_unique else "comparison"
+        sentences.append(f"{_contest(rows)} {_tally(outcomes, noun)}.")
+        ranked = rows.dropna(subset="speedup").sort_values("speedup")
+        if len(ranked) > 1:
+            worst, best = (_result(ranked.iloc[end], rows) for end in (0, -1))
+            sentences.append(f"Its worst result is {worst}, and its best is {best}.")
+        elif len(ranked):
+            sentences.append(f"It is {_result(ranked.iloc[0], rows)}.")
+        if outcomes["cannot be compared"].any():
+            sentences.append("A wider range of tolerances would let them reach the same errors.")
+    return list(dict.fromkeys(sentences))
 
 
-def _place(row: pd.Series) -> str:
-    return f"{row['method']} on {row['case']} at {tolerance_label(row['rtol'], row['atol'])}"
+def _at_equal_tolerance(summary: pd.DataFrame) -> list[str]:
+    classical = summary[~summary["random"]].sort_values(["time_includes_python", "time_median"])
+    rivals = classical.drop_duplicates(TASK).rename(
+        columns={"method": "rival", "time_includes_python": "rival_includes_python"}
+    )
+    measures = ["time_median", "error_median", "unreliable_rate"]
+    rivals = rivals[[*TASK, "rival", "rival_includes_python", *measures]]
+    duels = summary[summary["random"]].merge(rivals, on=TASK, suffixes=("", "_rival"))
+    sentences = []
+    for _, rows in duels.groupby("family", sort=False):
+        ours, theirs = rows["unreliable_rate"] < 0.5, rows["unreliable_rate_rival"] < 0.5
+        time, error = (
+            (rows[name] / rows[f"{name}_rival"]).where(ours & theirs)
+            for name in ("time_median", "error_median")
+        )
+        speed = {
+            "is faster": time < 1 / EVEN,
+            "is about as fast": time.between(1 / EVEN, EVEN),
+            "is slower": time > EVEN,
+            "fails or misses": ~ours,
+            "succeeds where the rival fails or misses": ours & ~theirs,
+        }
+        sentences.append(f"{_contest(rows)} {_tally(speed, 'configuration')}.")
+        if error.notna().any():
+            smaller, larger = (error < 1 / _SAME_ERROR).sum(), (error > _SAME_ERROR).sum()
+            sentences.append(
+                f"Where both succeed, its error is smaller in {smaller:,} and larger in {larger:,}."
+            )
+    return sentences
 
 
-def _troubles(rows: pd.DataFrame) -> str:
+def _contest(rows: pd.DataFrame) -> str:
+    """Such as `Against cvode, rpnn`."""
+    python = rows.groupby("rival", sort=False)["rival_includes_python"].any()
+    rivals = [timed(str(name), marked) for name, marked in python.items()]
+    if len(rivals) > _MOST_NAMES:
+        rivals[_MOST_NAMES - 1 :] = [f"{len(rivals) - _MOST_NAMES + 1:,} others"]
+    name = rows["method" if rows["method"].nunique() == 1 else "family"].iloc[0]
+    return f"Against {listed(rivals)}, {timed(name, rows['time_includes_python'].any())}"
+
+
+def _tally(outcomes: dict[str, pd.Series], noun: str) -> str:
+    """Such as `is faster in 5 of 7 cases and is slower in 2`."""
+    total = len(next(iter(outcomes.values())))
+    parts = [f"{text} in {rows.sum():,}" for text, rows in outcomes.items() if rows.any()]
+    parts[0] += f" of {counted(total, noun)}"
+    return listed(parts)
+
+
+def _result(row: pd.Series, among: pd.DataFrame) -> str:
+    method = f" with {row['method']}" if among["method"].nunique() > 1 else ""
+    return f"{pace(row)} ({row['case']}{method})"
+
+
+def _troubles(summary: pd.DataFrame) -> list[str]:
+    seeded, classical = summary[summary["random"]], summary[~summary["random"]]
+    groups = [(f"{name} had", rows) for name, rows in seeded.groupby("family")]
+    if classical["family"].nunique() > 1:
+        groups.append(("The classical solvers had", classical))
+    elif len(classical):
+        groups.append((f"{classical['family'].iloc[0]} had", classical))
+    return [
+        f"{subject} {_kinds(rows)} in {counted(rows['trials'].sum(), 'trial')}{_where(rows)}."
+        for subject, rows in groups
+    ]
+
+
+def _kinds(rows: pd.DataFrame) -> str:
     failures, timeouts, misses, warned = rows[["failures", "timeouts", "misses", "warned"]].sum()
     warnings = f" ({warned:,} with a warning)" if warned else ""
     kinds = [
         (failures, counted(failures, "failure")),
         (timeouts, counted(timeouts, "timeout")),
-        (misses, counted(misses, "silent miss", "silent misses") + warnings),
+        (misses, counted(misses, "miss", "misses") + warnings),
     ]
-    return ", ".join(text for count, text in kinds if count) or "no failure, timeout or silent miss"
+    return listed([text for count, text in kinds if count] or ["no failure or miss"])
 
 
 def _where(rows: pd.DataFrame) -> str:
@@ -62,152 +158,45 @@ def _where(rows: pd.DataFrame) -> str:
     )
 
 
-def _reliability(summary: pd.DataFrame) -> list[str]:
-    seeded, classical = summary[summary["random"]], summary[~summary["random"]]
-    groups = [*seeded.groupby("solver"), ("Reference solvers", classical)]
-    sentences = [
-        f"{name}: {_troubles(rows)} in {counted(rows['trials'].sum(), 'trial')}{_where(rows)}."
-        for name, rows in groups
-        if not rows.empty
-    ]
-    if seeded["unreliable"].any():
-        worst = least_robust(seeded).iloc[0]
-        sentences.append(
-            f"Least robust: {_place(worst)}, unreliable for "
-            f"{worst['unreliable']:,} of {counted(worst['trials'], 'seed')} (95% interval "
-            f"{percent(worst['unreliable_rate_low'])} to {percent(worst['unreliable_rate_high'])})."
-            f" Its worst seed is {worst['worst_seed']}, trial {worst['worst_trial_id']}."
-        )
-    return sentences
-
-
 def _caveats(analysis: Analysis) -> list[str]:
-    trials, bound = analysis.trials, analysis.miss_factor
-    sentences = [f"A silent miss reports success with an error beyond {bound:g} tolerances."]
-    swamped = trials[(trials["error"] > 1) & (trials["error_in_tolerances"] <= bound)]
-    if not swamped.empty:
-        worst = swamped.sort_values("error").iloc[-1]
+    sentences = []
+    measured = measurements(analysis.trials)
+    hidden = (measured["error"] > 1) & (measured["error_in_tolerances"] <= analysis.miss_factor)
+    if hidden.any():
+        worst = analysis.trials.iloc[measured["error"].where(hidden).argmax()]
         sentences.append(
-            f"In {counted(len(swamped), 'trial')} within that bound, a state's error exceeds the "
-            f"state itself, because the tolerance is loose for its size. The worst is "
-            f"{worst['solver']} on {worst['problem']}, trial {worst['trial_id']}."
+            f"In {counted(hidden.sum(), 'trial')} that did not miss, a state is wrong by more than "
+            f"its own size, because the tolerance is too loose for it. The worst is "
+            f"{worst['solver']} on {worst['problem']}."
         )
     if unjudged := analysis.summary["unjudged"].sum():
         sentences.append(
-            f"{counted(unjudged, 'success', 'successes')} could not be checked: the reference "
-            "solution is missing or too coarse for the tolerance."
+            f"{counted(unjudged, 'success', 'successes')} could not be checked, because the "
+            "reference solution is missing or too coarse for the tolerance."
         )
     return sentences
 
 
 def _spread(summary: pd.DataFrame) -> list[str]:
     sentences = []
-    for name, rows in summary[summary["random"]].groupby("solver"):
+    for name, rows in summary[summary["random"]].groupby("family"):
         known = rows.dropna(subset="spread_decades")
         if known.empty:
-            sentences.append(f"{name}: unknown, for want of two seeds with a resolved error.")
+            sentences.append(
+                f"For {name} it is unknown: that takes two seeds with measurable errors."
+            )
             continue
         widest = known.loc[known["spread_decades"].idxmax()]
-        typical = factor(known["spread_decades"].median())
-        sentence = f"{name}: the middle 90% of a configuration's errors span a factor of {typical}"
+        sentence = f"Across the middle 90% of seeds, the error of {name} varies by a factor of "
+        sentence += factor(known["spread_decades"].median())
         if len(known) > 1:
             sentence += (
-                f" in the median, and {factor(widest['spread_decades'])} at the widest "
-                f"({_place(widest)})"
+                f" in a typical configuration, and by {factor(widest['spread_decades'])} in the "
+                f"most sensitive ({place(widest)})"
             )
+        sentences.append(f"{sentence}.")
         if len(known) < len(rows):
-            sentence += f"; {len(rows) - len(known):,} of {len(rows):,} have no measurable spread"
-        sentences.append(f"{sentence}.")
-    return sentences
-
-
-def _variance(shares: pd.DataFrame) -> list[str]:
-    sentences = []
-    for solver, rows in shares.dropna(subset="seed").groupby("solver"):
-        ends = dict.fromkeys(percent(round(end, 3)) for end in rows["seed"].agg(["min", "max"]))
-        sentence = f"{solver}: the seed explains {' to '.join(ends)} of the variance of log error"
-        axes = rows[["stiffness", "tolerance", "hyperparameters"]].mean()
-        if axes.max() > 0.001:
-            sentence += f" within a problem; the axis that explains most is {axes.idxmax()}"
-        if left_out := rows["left_out"].sum():
-            sentence += f" ({counted(left_out, 'failed or unresolved trial')} left out)"
-        sentences.append(f"{sentence}.")
-    return sentences
-
-
-def _drivers(analysis: Analysis) -> list[str]:
-    tests = analysis.correlations
-    if not analysis.summary["random"].any():
-        return []
-    if tests.empty:
-        return [f"Correlations with the drawn basis need {MIN_SEEDS} seeds with resolved errors."]
-    correction = f"Holm's correction for {counted(len(tests), 'test')}"
-    if not tests["significant"].any():
-        return [f"No correlation of the error with the drawn basis survives {correction}."]
-    sentences = []
-    for name, rows in tests.groupby("solver"):
-        found = rows[rows["significant"]].reset_index()
-        if found.empty:
-            continue
-        top = found.loc[found["rho"].abs().idxmax()]
-        sentences.append(
-            f"{name}: the error follows the drawn basis in {found['config_id'].nunique():,} of "
-            f"{counted(rows['config_id'].nunique(), 'configuration')}, most strongly "
-            f"{top['feature']} for {_place(top)} (rank correlation {top['rho']:+.2f}, interval "
-            f"{top['rho_low']:+.2f} to {top['rho_high']:+.2f})."
-        )
-    sentences.append(f"Only correlations that survive {correction} are counted.")
-    if (tests["significant"] & (tests["solver"] == "rpnn")).any():
-        sentences[-1] += (
-            " The fast scheme gives a seed the same basis on every problem, so its "
-            "configurations do not confirm one another independently."
-        )
-    return sentences
-
-
-def _rivals(wins: pd.DataFrame) -> list[str]:
-    sentences = []
-    for name, rows in wins.groupby("solver"):
-        accurate, fast = (rows[["more_accurate", "faster"]] > 0.5).sum()
-        sentence = (
-            f"{name}: of {counted(len(rows), 'comparison')} with a reference solver, most seeds "
-            f"are more accurate in {accurate:,} and faster in {fast:,}"
-        )
-        if tied := (rows["undecided"] >= rows["trials"] / 2).sum():
-            sentence += f"; in {tied:,} both errors are too small to rank"
-        sentences.append(f"{sentence}.")
-    if (wins["solver"] == "rpnn").any():
-        sentences.append(
-            "Times include a call through Python for each evaluation by a reference solver, "
-            "which the fast scheme avoids on compiled problems."
-        )
-    return sentences
-
-
-def _seed_count(analysis: Analysis) -> list[str]:
-    seeded = analysis.summary[analysis.summary["random"]]
-    if seeded.empty:
-        return []
-    fewest = seeded["trials"].min()
-    bound = percent(float(binomial_interval(0, fewest)[1]))
-    sentences = [
-        f"With {counted(fewest, 'seed')}, the fewest here, a configuration that never failed may "
-        f"still fail {bound} of the time. Showing less than 1% takes {seeds_for_rate(0.01)} seeds."
-    ]
-    if short := seeded["too_few_seeds"].sum():
-        sentences.append(
-            f"Too few seeds in {short:,} of {counted(len(seeded), 'configuration')}: bounding the "
-            f"5% and 95% quantiles takes {ENOUGH_SEEDS}."
-        )
-    if np.isfinite(needed := seeded["seeds_for_median"].max()):
-        sentences.append(
-            f"To know the median error within a factor of two, the widest spread here takes "
-            f"about {needed:,.0f} seeds."
-        )
-    if tests := len(analysis.correlations):
-        sentences.append(
-            f"Finding a rank correlation of 0.5 among {counted(tests, 'test')} takes about "
-            f"{seeds_for_correlation(0.5, tests)} seeds, and one of 0.3 about "
-            f"{seeds_for_correlation(0.3, tests)}."
-        )
+            sentences.append(
+                f"It could not be measured in {len(rows) - len(known):,} of {len(rows):,}."
+            )
     return sentences

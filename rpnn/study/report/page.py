@@ -1,87 +1,109 @@
-"""The report of a results folder: one HTML file that needs nothing else."""
+"""The report of one or more results folders: an HTML file that needs nothing else."""
 
-import base64
-import io
+from collections.abc import Sequence
 from importlib import resources
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import jinja2
-from matplotlib.figure import Figure
+import pandas as pd
 
 from rpnn._version import __version__
 from rpnn.disk import drafting
-from rpnn.study import plots
+from rpnn.errors import InputError
+from rpnn.study.labels import PYTHON_NOTE
+from rpnn.study.report.details import details
 from rpnn.study.report.export import write_csv
-from rpnn.study.report.findings import findings
-from rpnn.study.report.tables import scorecard, tables
+from rpnn.study.report.figures import save_figures
+from rpnn.study.report.findings import findings, grid_notice
+from rpnn.study.report.latex import to_latex
+from rpnn.study.report.sources import Source, combined_trials, read_sources
+from rpnn.study.report.tables import Table, finer_tables, main_tables
 from rpnn.study.stats.analysis import Analysis
 from rpnn.study.stats.verdicts import MISS_FACTOR
-from rpnn.sweep.store.reader import Store, load_results
+from rpnn.sweep.store.reader import MARKER
 
-FIGURE_TITLES = {
-    "seed_distributions": "The error of every seed",
-    "failure_map": "Failures by stiffness and tolerance",
-    "work_precision": "Work and precision",
-    "against_stiffness": "Error and cost against stiffness",
-    "against_shape_scale": "Error against the shape scale",
-    "performance_profiles": "Performance profiles",
-    "variance_bars": "Where the variance comes from",
-    "correlation_intervals": "Error against the drawn basis",
-}
-_DPI = 130
-_LONGEST_SWEEP_TEXT = 100_000
+_CSV_TABLES = ("trials", "speedups", "win_rates", "correlations", "variance_shares")
 
 
 def write_report(
-    folder: str | PathLike[str], *, csv: bool = False, miss_factor: float = MISS_FACTOR
+    *folders: str | PathLike[str],
+    out: Path | None = None,
+    csv: bool = False,
+    latex: bool = False,
+    pdf: bool = False,
+    miss_factor: float = MISS_FACTOR,
 ) -> Path:
-    """Write report.html, summary.csv and plots/ in a results folder, and return the first.
+    """Write report.html, summary.csv and plots/ into `out`, and return the path of the first.
 
-    The sweep may be unfinished or still running. `csv` adds the trials and the other statistics
-    as CSV files.
+    The report of one folder goes into that folder by default. A comparison of several goes into a
+    new folder beside the first. The sweeps may be unfinished or still running. `csv`, `latex` and
+    `pdf` add exports. Those written before are written again, so that none goes out of date.
     """
-    folder = Path(folder)
-    plan, trials = Store(folder).plan(), load_results(folder)
-    content = {}
+    sources = read_sources([Path(folder) for folder in folders])
+    out = _destination(sources, out)
+    trials, content = combined_trials(sources), {}
     if not trials.empty:
-        analysis = Analysis.of(trials, miss_factor)
-        content = {
-            "findings": findings(analysis),
-            "scorecard": scorecard(analysis),
-            "figures": _save_figures(plots.figures_of(analysis), folder / "plots"),
-            "tables": tables(analysis),
-        }
-        for name in ("summary", *csv * ("trials", "win_rates", "correlations", "variance_shares")):
-            write_csv(getattr(analysis, name), folder / f"{name}.csv")
-    page = _template().render(
-        plan=plan,
-        sweep_text=plan.text[:_LONGEST_SWEEP_TEXT],
-        stored=len(trials),
-        version=__version__,
-        **content,
-    )
-    # Replace the page in one step: a browser may be reading the last one.
-    with drafting(path := folder / "report.html") as draft:
+        analysis = Analysis(trials, miss_factor)
+        content = _content(analysis, len(sources))
+        out.mkdir(parents=True, exist_ok=True)
+        pdf = pdf or any(out.glob("plots/*.pdf"))
+        content["pictures"] = save_figures(analysis, out / "plots", pdf)
+        for name in ("summary", *_CSV_TABLES):
+            if csv or name == "summary" or (out / f"{name}.csv").exists():
+                write_csv(getattr(analysis, name), out / f"{name}.csv")
+        if latex or (out / "tables" / "methods.tex").exists():
+            tables = content["tables"] | content["finer_tables"]
+            _write_latex(tables, out / "tables", grid_notice(analysis))
+    page = _template().render(sources=sources, version=__version__, **content)
+    # Replace the page in one step, since a browser may be reading the last one.
+    with drafting(path := out / "report.html") as draft:
         draft.write_text(page, encoding="utf-8")
     return path
 
 
-def _save_figures(figures: dict[str, Figure], folder: Path) -> list[dict[str, str | int]]:
-    """Save each figure as a PNG file, and describe it for the page."""
+def _destination(sources: Sequence[Source], out: Path | None) -> Path:
+    first = sources[0].folder
+    if len(sources) == 1 and (out is None or out.resolve() == first.resolve()):
+        return first
+    out = out or first.resolve().with_name("-vs-".join(s.folder.resolve().name for s in sources))
+    if (out / MARKER).exists():
+        raise InputError(
+            f"{out} is a results folder, and this report would replace its own. "
+            "Name another folder with --out."
+        )
+    return out
+
+
+def _content(analysis: Analysis, sweeps: int) -> dict[str, Any]:
+    notices = [grid_notice(analysis), _machines(analysis.trials) if sweeps > 1 else ""]
+    return {
+        "notices": list(filter(None, notices)),
+        "findings": findings(analysis),
+        "details": details(analysis),
+        "tables": main_tables(analysis),
+        "finer_tables": finer_tables(analysis),
+        "grid": analysis.grid,
+        "miss_factor": f"{analysis.miss_factor:g}",
+        "python_note": PYTHON_NOTE if analysis.summary["time_includes_python"].any() else "",
+    }
+
+
+def _machines(trials: pd.DataFrame) -> str:
+    if trials["host"].nunique() == 1:
+        return ""
+    return "These sweeps ran on more than one machine, so their times may not be comparable."
+
+
+def _write_latex(tables: dict[str, Table], folder: Path, notice: str) -> None:
     folder.mkdir(exist_ok=True)
-    described: list[dict[str, str | int]] = []
-    for name, title in FIGURE_TITLES.items():
-        path = folder / f"{name}.png"
-        if name not in figures:
+    for name, table in tables.items():
+        path = folder / f"{name}.tex"
+        if table.rows:
+            path.write_text(to_latex(table, notice), encoding="ascii")
+        else:
             path.unlink(missing_ok=True)  # left by an earlier version of the sweep
-            continue
-        buffer = io.BytesIO()
-        figures[name].savefig(buffer, format="png", dpi=_DPI)
-        path.write_bytes(buffer.getvalue())
-        png = base64.b64encode(buffer.getvalue()).decode()
-        described.append({"title": title, "png": png, "width": int(figures[name].bbox.width)})
-    return described
 
 
 def _template() -> jinja2.Template:

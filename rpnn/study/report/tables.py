@@ -1,28 +1,28 @@
-"""The report's tables as plain text cells. Each is cut to a length that a page can hold."""
+"""The report's tables as cells of plain text. Each is cut to a length that a page can hold."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import islice
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from rpnn.study.labels import number, tolerance_label
-from rpnn.study.report.findings import factor, percent
+from rpnn.study.labels import PYTHON_MARK, PYTHON_NOTE, number, timed, tolerance_of
+from rpnn.study.report.wording import factor, pace, percent
 from rpnn.study.stats.analysis import Analysis
+from rpnn.study.stats.speed import WORST_USEFUL_ERROR
 from rpnn.study.stats.summary import least_robust
 
 MOST_ROWS = 200
-_MOST_RIVALS = 6
 _LONGEST_TEXT = 400
+_TOO_SMALL = "An error marked ≤ is too small to measure."
 
 
 @dataclass(frozen=True)
 class TableCell:
     text: str
     detail: str = ""
-    """Shown below the text in small print: an interval, or where the row belongs."""
+    """Small print below the text, such as an interval or a tolerance."""
 
 
 @dataclass(frozen=True)
@@ -37,64 +37,123 @@ class Table:
 Column = Callable[[Any], TableCell]
 
 
-def tables(analysis: Analysis) -> list[Table]:
-    found = [
-        _configurations(analysis.summary),
-        _causes(analysis),
-        _wins(analysis.win_rates),
-        _correlations(analysis.correlations),
-    ]
-    return [table for table in found if table.rows]
+def main_tables(analysis: Analysis) -> dict[str, Table]:
+    """The tables behind the findings, by the names of their files."""
+    speedups = analysis.speedups
+    return {
+        "methods": _methods(analysis.summary),
+        "changes": _speeds("Change between sweeps, at equal error", analysis.changes),
+        "speed": _speeds("Speed at equal error", speedups[speedups["chosen"]]),
+    }
 
 
-def scorecard(analysis: Analysis) -> Table:
-    """One row a method. Its counts have no intervals, since configurations share their seeds."""
-    methods = analysis.summary.groupby(["solver", "method"], sort=False, as_index=False).agg(
+def finer_tables(analysis: Analysis) -> dict[str, Table]:
+    summary, speedups = least_robust(analysis.summary), analysis.speedups
+    return {
+        "seeded": _seeded(summary[summary["random"]]),
+        "classical": _classical(summary[~summary["random"]]),
+        "causes": _causes(analysis),
+        "other_speeds": _speeds(
+            "Speed at equal error against the other classical solvers",
+            speedups[~speedups["chosen"]],
+        ),
+        "win_rates": _wins(analysis.win_rates),
+        "correlations": _correlations(analysis.correlations),
+    }
+
+
+def _methods(summary: pd.DataFrame) -> Table:
+    """Its counts have no intervals, since configurations share their seeds."""
+    methods = summary.groupby(["solver", "method"], sort=False, as_index=False).agg(
         **{count: (count, "sum") for count in ("trials", "failures", "timeouts", "misses")},
-        typical=("spread_decades", "median"),
-        widest=("spread_decades", "max"),
+        typical=("tolerances_median", "median"),
+        worst=("tolerances_worst", "max"),
         random=("random", "first"),
     )
-    methods = methods.sort_values(["random", "solver"], ascending=[False, True], kind="stable")
-    columns: dict[str, Column] = {
-        "Method": lambda row: TableCell(_cut(row["method"])),
-        "Trials": _count("trials"),
-        "Failed": _count("failures"),
-        "Timed out": _count("timeouts"),
-        "Silent misses": _count("misses"),
-        "Median spread": _estimate("typical", lambda decades: f"×{factor(decades)}"),
-        "Widest spread": _estimate("widest", lambda decades: f"×{factor(decades)}"),
-    }
-    for rival, duels in islice(analysis.win_rates.groupby("rival"), _MOST_RIVALS):
-        columns[f"More accurate than {_cut(rival)}"] = _tally(duels)
-    note = (
-        "Spread is the 95% over the 5% quantile of a configuration's errors. More accurate counts "
-        "the configurations in which most seeds are."
-    )
-    return _table("By method", note, methods, columns)
-
-
-def _configurations(summary: pd.DataFrame) -> Table:
     return _table(
-        "Configurations, least robust first",
-        "Small print gives 95% intervals; ? marks an end that these seeds are too few to bound. "
-        "A trial without an answer counts as infinitely wrong and slow. ≤ marks an error that is "
-        "not above the reference's uncertainty. Pass a trial's id to rpnn replay.",
-        least_robust(summary),
+        "Outcomes by method",
+        "The errors are those of the trials that gave an answer.",
+        methods.sort_values(["random", "solver"], ascending=[False, True], kind="stable"),
+        {
+            "Method": lambda row: TableCell(_cut(row["method"])),
+            "Trials": _count("trials"),
+            "Failed": _count("failures"),
+            "Timed out": _count("timeouts"),
+            "Missed": _count("misses"),
+            "Typical error in tolerances": _estimate("typical", _magnitude),
+            "Worst": _estimate("worst", _magnitude),
+        },
+    )
+
+
+def _speeds(title: str, speedups: pd.DataFrame) -> Table:
+    def errors(row: Any) -> TableCell:
+        ends = [row["error_low"], row["error_high"]]
+        return TableCell(
+            "–" if np.isnan(ends[0]) else " to ".join(dict.fromkeys(map(_magnitude, ends)))
+        )
+
+    # If the table must be cut, the losses stay in it.
+    losses_first = speedups["speedup"].where(speedups["answered"], 0).sort_values(kind="stable")
+    return _table(
+        title,
+        "Times are compared over the errors that both methods reached, and are never "
+        f"extrapolated. An answer is usable if its error is at most {WORST_USEFUL_ERROR}. "
+        "The worst results come first.",
+        speedups.loc[losses_first.index],
+        {
+            "Case": lambda row: TableCell(_cut(row["case"])),
+            "Method": _timed_method,
+            "Result": lambda row: TableCell(pace(row)),
+            "Against": _rival,
+            "Errors compared": errors,
+        },
+    )
+
+
+def _seeded(summary: pd.DataFrame) -> Table:
+    return _table(
+        "Seeded configurations, least robust first",
+        "Small print gives 95% intervals, with ? for an end that needs more seeds. A trial that "
+        f"failed counts as infinitely wrong and slow. {_TOO_SMALL} The spread is the 95% quantile "
+        "of the errors divided by the 5% quantile. Pass a trial's id to rpnn replay to see it.",
+        summary,
         {
             "Case": _case,
             "Method": _method,
-            "Trials": lambda row: TableCell(f"{row['trials']:,}", "too few" * row["too_few_seeds"]),
+            "Seeds": _count("trials"),
             "Failed": _estimate("failure_rate", percent),
             "Timed out": _estimate("timeout_rate", percent),
-            "Silent miss": _estimate("miss_rate", percent),
+            "Missed": _estimate("miss_rate", percent),
             "Error 5%": _error("error_q05"),
             "Median error": _error("error_median"),
             "Error 95%": _error("error_q95"),
             "Worst error": _error("error_worst"),
-            "Spread, decades": _estimate("spread_decades", "{:.2f}".format),
-            "Median time, s": _estimate("time_median", _magnitude),
+            "Spread": _estimate("spread_decades", lambda decades: f"{factor(decades)}×"),
+            "Median time (s)": _time,
             "Worst seeds": _worst,
+        },
+    )
+
+
+def _classical(summary: pd.DataFrame) -> Table:
+    def outcome(row: Any) -> TableCell:
+        words = {"failures": "failed", "timeouts": "timed out", "misses": "missed"}
+        words["unjudged"] = "could not be checked"
+        return TableCell(next((word for count, word in words.items() if row[count]), "ok"))
+
+    return _table(
+        "Classical solvers, failures and misses first",
+        f"Each row is one trial, since these solvers take no seed. {_TOO_SMALL}",
+        summary,
+        {
+            "Case": _case,
+            "Method": _method,
+            "Outcome": outcome,
+            "Error": _error("error_median"),
+            "In tolerances": _estimate("tolerances_worst", _magnitude),
+            "Time (s)": _time,
+            "Trial": lambda row: TableCell(_worst(row).detail or "–"),
         },
     )
 
@@ -109,7 +168,7 @@ def _causes(analysis: Analysis) -> Table:
         trials=("trial_id", "size"), message=("message", "first"), trial_id=("trial_id", "first")
     )
     return _table(
-        "Why trials gave no answer",
+        "Why trials failed",
         "",
         causes.sort_values("trials", ascending=False),
         {
@@ -123,16 +182,15 @@ def _causes(analysis: Analysis) -> Table:
 
 def _wins(wins: pd.DataFrame) -> Table:
     return _table(
-        "Chance that a seed beats each reference solver",
-        "At equal tolerance. Where both errors are below the reference's uncertainty the seed is "
-        "undecided, and the interval allows for either outcome.",
+        "Share of seeds that beat each classical solver at equal tolerance",
+        "Small print gives 95% intervals. A miss never counts as faster. If both errors are too "
+        "small to measure, the interval allows for either outcome.",
         wins,
         {
             "Case": _case,
-            "Method": _method,
-            "Against": lambda row: TableCell(_cut(row["rival"])),
+            "Method": _timed_method,
+            "Against": _rival,
             "More accurate": _estimate("more_accurate", percent),
-            "Undecided": lambda row: TableCell(f"{row['undecided']:,} of {row['trials']:,}"),
             "Faster": _estimate("faster", percent),
         },
     )
@@ -140,9 +198,9 @@ def _wins(wins: pd.DataFrame) -> Table:
 
 def _correlations(tests: pd.DataFrame) -> Table:
     return _table(
-        "Significant correlations of the error with the drawn basis",
-        f"Those of {len(tests):,} tests that survive Holm's correction. An interval holds for its "
-        "own test alone, and the strongest of many correlations tends to be overstated.",
+        "Significant correlations of the error with the random basis",
+        f"These survive Holm's correction for {len(tests):,} tests. An interval holds only for its "
+        "own test, and the strongest of many correlations tends to be overstated.",
         tests[tests["significant"]].sort_values("p_value"),
         {
             "Case": _case,
@@ -157,11 +215,13 @@ def _correlations(tests: pd.DataFrame) -> Table:
 def _table(title: str, note: str, rows: pd.DataFrame, columns: dict[str, Column]) -> Table:
     records = rows.head(MOST_ROWS).to_dict("records")
     cells = [[column(row) for column in columns.values()] for row in records]
+    if any(cell.text.endswith(PYTHON_MARK) for row in cells for cell in row):
+        note = f"{note} {PYTHON_NOTE}"
     return Table(title, note, list(columns), cells, len(rows))
 
 
 def _case(row: Any) -> TableCell:
-    return TableCell(_cut(row["case"]), tolerance_label(row["rtol"], row["atol"]))
+    return TableCell(_cut(row["case"]), _cut(tolerance_of(row)))
 
 
 def _method(row: Any) -> TableCell:
@@ -172,10 +232,17 @@ def _count(column: str) -> Column:
     return lambda row: TableCell(f"{row[column]:,}")
 
 
-def _tally(duels: pd.DataFrame) -> Column:
-    won = (duels["more_accurate"] > 0.5).groupby(duels["method"]).agg(["sum", "size"])
-    texts = {method: f"{wins:,} of {count:,}" for method, wins, count in won.itertuples()}
-    return lambda row: TableCell(texts.get(row["method"], "–"))
+def _timed_method(row: Any) -> TableCell:
+    return TableCell(timed(_cut(row["method"]), row["time_includes_python"]))
+
+
+def _rival(row: Any) -> TableCell:
+    return TableCell(timed(_cut(row["rival"]), row["rival_includes_python"]))
+
+
+def _time(row: Any) -> TableCell:
+    cell = _estimate("time_median", _magnitude)(row)
+    return TableCell(timed(cell.text, row["time_includes_python"]), cell.detail)
 
 
 def _worst(row: Any) -> TableCell:

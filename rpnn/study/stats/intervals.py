@@ -18,7 +18,7 @@ def binomial_interval(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The Clopper-Pearson interval of a rate, which covers it at every sample size.
 
-    Trials that may or may not have been events count towards the upper end alone.
+    `doubtful` trials may or may not have been events. They raise only the upper end.
     """
     k, n = np.asarray(events, dtype=float), np.asarray(trials, dtype=float)
     low = np.where(k > 0, stats.beta.ppf(TAIL, k, n - k + 1), 0.0)
@@ -52,7 +52,7 @@ class SortedSamples:
         return np.where(below == above, below, between)
 
     def quantile_interval(self, q: float) -> tuple[np.ndarray, np.ndarray]:
-        """A bootstrap interval of the quantile. An end that too few values cannot bound is NaN."""
+        """A bootstrap interval of the quantile. An end is NaN if the sample is too small."""
         sizes, which = np.unique(np.maximum(self.sizes, 1), return_inverse=True)
         low, high = _interval_ranks(sizes, q)
         return self.at_rank(low[which]), self.at_rank(high[which])
@@ -70,13 +70,13 @@ def _interval_ranks(n: np.ndarray, q: float) -> tuple[np.ndarray, np.ndarray]:
 
 
 def seeds_for_rate(rate: float) -> int:
-    """Seeds that must all be free of an event for the 95% interval to put it below `rate`."""
+    """How many seeds must all succeed to show, at 95%, that failures are rarer than `rate`."""
     _require_fraction("rate", rate)
     return math.ceil(math.log(TAIL) / math.log1p(-rate))
 
 
 def seeds_for_correlation(rho: float, tests: int = 1) -> int:
-    """Seeds that find a rank correlation `rho` four times in five, as one of `tests` tests."""
+    """How many seeds detect a rank correlation `rho` with 80% power, among `tests` tests."""
     _require_fraction("the size of rho", abs(rho))
     if tests < 1:
         raise InputError(f"tests must be at least 1, not {tests}")
@@ -84,7 +84,7 @@ def seeds_for_correlation(rho: float, tests: int = 1) -> int:
 
 
 def seeds_for_median(spread_decades: np.ndarray) -> np.ndarray:
-    """Seeds that fix the median of a log-normal error to within a factor of two."""
+    """How many seeds give the median of a log-normal error to within a factor of two."""
     sigma = spread_decades / (2 * stats.norm.ppf(0.95))
     needed = math.pi / 2 * (stats.norm.isf(TAIL) * sigma / math.log10(2)) ** 2
     return np.maximum(np.ceil(needed), seeds_for_rate(0.5))

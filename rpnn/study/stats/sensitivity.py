@@ -6,7 +6,7 @@ from scipy import stats
 
 from rpnn.study.stats.comparison import named
 from rpnn.study.stats.intervals import CONFIDENCE, TAIL
-from rpnn.study.stats.verdicts import configurations, floats, judge
+from rpnn.study.stats.verdicts import TOLERANCE, configurations, floats, judge
 
 FEATURES = (
     "bias_mean",
@@ -19,21 +19,29 @@ FEATURES = (
 )
 FACTORS = {
     "stiffness": ["case_id"],
-    "tolerance": ["rtol", "atol"],
+    "tolerance": TOLERANCE,
     "hyperparameters": ["options"],
     "interactions": ["config_id"],
 }
-SOURCES = (*FACTORS, "seed")
+SOURCES = {
+    "stiffness": "problem parameters",
+    "tolerance": "tolerance",
+    "hyperparameters": "solver options",
+    "interactions": "interactions",
+    "seed": "seed",
+}
+"""The columns of `variance_shares`, and what a report calls them."""
+NEGLIGIBLE_SHARE = 0.001
 MIN_SEEDS = 10
 
 
 def correlations(trials: pd.DataFrame) -> pd.DataFrame:
     """Spearman's correlation of the error with each feature of the basis, over seeds.
 
-    One row a configuration and feature. `rho_low` and `rho_high` bound one correlation at 95%;
-    `significant` holds at 95% for the whole table at once. Configurations are never pooled,
-    because the fast scheme gives a seed the same basis on every problem. Those with fewer than
-    ten seeds of resolved error are left out.
+    There is one row per configuration and feature. `rho_low` and `rho_high` bound one correlation
+    at 95%, whereas `significant` holds at 95% for the whole table at once. Configurations are never
+    pooled, because the fast scheme gives a seed the same basis on every problem. Those with fewer
+    than ten measurable errors are left out.
     """
     table = configurations(trials)
     judged = judge(trials, table)
@@ -57,11 +65,13 @@ def correlations(trials: pd.DataFrame) -> pd.DataFrame:
 def variance_shares(trials: pd.DataFrame) -> pd.DataFrame:
     """Split the variance of log10 error, for each problem and seeded solver.
 
-    The shares `stiffness` (the problem's parameters), `tolerance`, `hyperparameters`, their
-    `interactions` and `seed` sum to one. `seed` is the variance within configurations, and NaN
-    with one seed. Failures and unresolved errors are counted in `left_out`.
+    The shares `stiffness` (the problem's parameters, whatever they are), `tolerance`,
+    `hyperparameters` (the solver's options), their `interactions` and `seed` sum to one. `seed` is
+    the variance within configurations, and is NaN if each has one seed. `left_out` counts the
+    failures and the errors that are too small to measure.
     """
     table = configurations(trials)
+    table["solver"] = table["family"]  # sweeps that are compared are not pooled
     keys = ["problem", "solver"]
     factors = [column for columns in FACTORS.values() for column in columns]
     rows = judge(trials, table).join(table[[*keys, *factors, "random"]], on="config")

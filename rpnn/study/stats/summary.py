@@ -12,18 +12,18 @@ from rpnn.study.stats.intervals import (
 from rpnn.study.stats.verdicts import MISS_FACTOR, configurations, floats, judge
 
 QUANTILES = {"median": 0.5, "q05": 0.05, "q95": 0.95}
-ENOUGH_SEEDS = seeds_for_rate(0.05)  # with fewer, the outer quantiles' intervals are open
+ENOUGH_SEEDS = seeds_for_rate(0.05)  # fewer cannot bound the 5% and 95% quantiles
 WORST_SEEDS = 3
 
 Columns = dict[str, np.ndarray]
 
 
 def summarize(trials: pd.DataFrame, *, miss_factor: float = MISS_FACTOR) -> pd.DataFrame:
-    """One row a configuration: rates, quantiles of error and time, spread and worst seeds.
+    """One row per configuration: rates, quantiles of error and time, spread and worst seeds.
 
-    A silent miss is a success whose error exceeds `miss_factor` tolerances. A trial without an
-    answer counts as infinitely wrong and slow. Columns that end in `_low` and `_high` are 95%
-    intervals; they are NaN where there are too few seeds, and for solvers that take no seed.
+    A miss is a success whose error exceeds `miss_factor` tolerances. A trial without an answer
+    counts as infinitely wrong and slow. Columns that end in `_low` and `_high` are 95% intervals.
+    They are NaN where there are too few seeds, and for solvers that take no seed.
     """
     table = configurations(trials)
     judged = judge(trials, table, miss_factor)
@@ -33,14 +33,16 @@ def summarize(trials: pd.DataFrame, *, miss_factor: float = MISS_FACTOR) -> pd.D
         return SortedSamples(floats(values), config, count)
 
     answers = samples(judged["error"].where(np.isfinite(judged["error"])))
-    # Without a reference only the failures have a rank, and they are no sample of the seeds.
+    tolerances = samples(judged["tolerances"])
+    # Without a reference solution only the failures can be ranked, and they are a biased sample.
     measured = judged["error"].notna().groupby(config).transform("all")
     columns = {
         **_rates(judged, count),
         **_quantiles("error", samples(judged["error"].where(measured))),
         **_quantiles("time", samples(judged["time"])),
-        "tolerances_worst": samples(trials["error_in_tolerances"]).quantile(1),
-        "reference_uncertainty": samples(trials["reference_uncertainty"]).quantile(1),
+        "tolerances_median": tolerances.quantile(0.5),
+        "tolerances_worst": tolerances.quantile(1),
+        "reference_uncertainty": samples(judged["uncertainty"]).quantile(1),
         "spread_decades": _spread(answers),
     }
     # Errors that all tie at the reference's uncertainty may differ by any factor below it.
@@ -57,7 +59,7 @@ def summarize(trials: pd.DataFrame, *, miss_factor: float = MISS_FACTOR) -> pd.D
 
 
 def least_robust(summary: pd.DataFrame) -> pd.DataFrame:
-    """The summary sorted by unreliable rate, then by spread, worst first."""
+    """Sort by the share of trials that failed or missed, and then by spread, worst first."""
     order = ["unreliable_rate", "spread_decades", "tolerances_worst"]
     return summary.sort_values(order, ascending=False, kind="stable")
 
@@ -97,7 +99,7 @@ def _spread(answers: SortedSamples) -> np.ndarray:
 
 
 def _worst(trials: pd.DataFrame, judged: pd.DataFrame, count: int) -> pd.DataFrame:
-    """The worst trials of each configuration. Unresolved errors have no order, so none is named."""
+    """The worst trials of each configuration. Errors too small to measure have no order."""
     ranked = judged[["config", "error"]].assign(
         seed=trials["seed"].astype("Int64").array, trial_id=trials["trial_id"].array
     )[~judged["unresolved"]]

@@ -4,23 +4,40 @@ import numpy as np
 import pandas as pd
 
 from rpnn.errors import InputError
-from rpnn.study.labels import label_configurations
+from rpnn.study.labels import SWEEP, label_configurations
 
 MISS_FACTOR = 100.0
+TOLERANCE = ["rtol", "atol", "atol_by_state"]
+TASK = ["case_id", *TOLERANCE]
+"""Methods that are compared at equal tolerance share these columns."""
+
+SPAN_COLUMNS = {
+    "error": "span_error",
+    "error_in_tolerances": "span_error_in_tolerances",
+    "reference_uncertainty": "span_uncertainty",
+    "unresolved": "span_unresolved",
+}
+"""For each column that is measured on the grid, the one that is measured over the whole span."""
 
 _IDENTITY = ["config_id", "case_id", "problem", "parameters", "solver", "options", "rtol", "atol"]
 
 
 def configurations(trials: pd.DataFrame) -> pd.DataFrame:
-    """One labelled row a configuration, in reading order. `random` tells if it takes a seed."""
+    """One labelled row per configuration, in reading order. `random` says if it takes a seed."""
     if trials.empty:
         raise InputError("there are no trials to study")
-    rows = trials[_IDENTITY].assign(
+    rows = trials[[*_IDENTITY, "grid_points"]].assign(
         # A trial that never ran has no measurements, so ask the others of its case.
         stiffness_ratio=trials.groupby("case_id")["stiffness_ratio"].transform("first"),
         random=trials["seed"].notna(),
+        time_includes_python=includes_python(trials).array,
     )
-    return label_configurations(rows.drop_duplicates("config_id"))
+    first = ~trials["config_id"].duplicated().to_numpy()
+    extras = trials.reindex(columns=["atol_by_state", "parameter_roles", SWEEP])[first]
+    rows = rows[first].assign(
+        **{name: column.astype("string").fillna("").astype(str) for name, column in extras.items()},
+    )
+    return label_configurations(rows)
 
 
 def judge(
@@ -28,25 +45,28 @@ def judge(
 ) -> pd.DataFrame:
     """Each trial's verdicts, and its error and time as they are ranked.
 
-    A trial without an answer has infinite error and time. An error below the reference's
-    uncertainty is raised to it, so that all such errors tie; with no reference it is NaN. A
-    success is `unjudged` when the reference is too coarse to tell whether it is a miss. `config`
-    is the position of the trial's row in `configurations`.
+    A trial is judged over the whole span, or on its grid if it was stored without span columns.
+    A trial without an answer has infinite error and time. An error below the uncertainty of the
+    reference solution is `unresolved`, and is raised to that uncertainty so that all such errors
+    tie. With no reference solution the error is NaN. A success is `unjudged` if the reference
+    solution is too coarse to tell whether it is a miss.
+    `config` is the position of the trial's row in `configurations`.
     """
     if not miss_factor > 0:
         raise InputError(f"the miss factor must be positive, not {miss_factor}")
     status = trials["status"]
     ok = (status == "ok").to_numpy(bool)
     timeout = (status == "timeout").to_numpy(bool)
-    unresolved = ok & trials["unresolved"].to_numpy(bool, na_value=False)
-    error = np.where(unresolved, floats(trials["reference_uncertainty"]), floats(trials["error"]))
-    # A success whose resolved error is not a number is as wrong as an answer can be.
+    measured, tolerances, uncertainty, below = measurements(trials).to_numpy().T
+    unresolved = ok & (below == 1)
+    error = np.where(unresolved, uncertainty, measured)
+    # A success whose error is not a number is as wrong as an answer can be.
     error[~ok | (np.isnan(error) & ~unresolved)] = np.inf
-    error[unresolved & trials["error"].isna().to_numpy()] = np.nan
-    within = floats(trials["error_in_tolerances"]) <= miss_factor
+    error[unresolved & np.isnan(measured)] = np.nan
+    within = tolerances <= miss_factor
     miss = ok & ~unresolved & ~within
-    # Agreeing with a poor reference acquits nobody: both may have stepped over the same pulse.
-    coarse = floats(trials["reference_uncertainty"]) > miss_factor * floats(trials["rtol"])
+    # Agreement with a poor reference proves nothing: both may have stepped over the same pulse.
+    coarse = uncertainty > miss_factor * floats(trials["rtol"])
     return pd.DataFrame(
         {
             "config": pd.Index(configurations["config_id"]).get_indexer(trials["config_id"]),
@@ -59,10 +79,55 @@ def judge(
             "unresolved": unresolved,
             "unjudged": unresolved & (~within | coarse),
             "error": error,
+            "tolerances": tolerances,
+            "uncertainty": uncertainty,
             "time": np.where(ok, floats(trials["time_s"]), np.inf),
         }
     )
 
 
+def measurements(trials: pd.DataFrame) -> pd.DataFrame:
+    """The columns that trials are judged by, as numbers, under the keys of SPAN_COLUMNS."""
+    spanned = ~np.isnan(_stored(trials, "span_error"))
+    return pd.DataFrame(
+        {
+            grid: np.where(spanned, _stored(trials, span), floats(trials[grid]))
+            for grid, span in SPAN_COLUMNS.items()
+        }
+    )
+
+
+def on_grid(trials: pd.DataFrame) -> pd.DataFrame:
+    """The trials without their span columns, so that they are judged on their grid."""
+    return trials.drop(columns=list(SPAN_COLUMNS.values()), errors="ignore")
+
+
+def judging_grid(trials: pd.DataFrame) -> str:
+    """The grid of those trials that are judged on one, in words. It is empty if none is."""
+    old = np.isnan(_stored(trials, "span_error")) & ~np.isnan(floats(trials["error"]))
+    if not old.any():
+        return ""
+    fewest, most = trials.loc[old, "grid_points"].agg(["min", "max"])
+    spacings = trials.loc[old, "grid_spacing"].unique()
+    spacing = " or ".join(
+        sorted("evenly" if s == "linear" else "logarithmically" for s in spacings)
+    )
+    return f"{fewest:,}{f' to {most:,}' * int(most > fewest)} {spacing} spaced times"
+
+
+def includes_python(trials: pd.DataFrame) -> pd.Series:
+    """For each trial, whether the times of its configuration include Python."""
+    stored = _stored(trials, "time_includes_python")
+    # Before this was recorded, every solver but the fast scheme called f through Python.
+    old = np.isnan(stored) & trials["time_s"].notna().to_numpy()
+    marked = pd.Series((stored == 1) | (old & (trials["solver"] != "rpnn").to_numpy()))
+    return marked.groupby(trials["config_id"].array).transform("any")
+
+
 def floats(column: pd.Series) -> np.ndarray:
     return column.to_numpy(float, na_value=np.nan)
+
+
+def _stored(trials: pd.DataFrame, name: str) -> np.ndarray:
+    """A column as numbers. Older folders lack some columns, which are then NaN."""
+    return floats(trials[name]) if name in trials else np.full(len(trials), np.nan)

@@ -1,4 +1,4 @@
-"""Opening MLflow: with telemetry off, and a local database ready for use."""
+"""Opening MLflow with its telemetry off and a local database ready for use."""
 
 import os
 import sqlite3

@@ -27,9 +27,8 @@ class RunContent:
 
 
 class Presenter(Protocol):
-    @property
     def views(self) -> Mapping[str, SavedView]:
-        """By key, `FIRST_VIEW` among them."""
+        """The saved views by key. They include `FIRST_VIEW` and `CHART_VIEW`."""
 
     def context(self, config_id: str) -> str:
         """What a run takes from the rest of the sweep. The run is replaced when this changes."""

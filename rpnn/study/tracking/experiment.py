@@ -1,7 +1,7 @@
 """One sweep's MLflow experiment, as a set of runs that can each be replaced.
 
 MLflow cannot withdraw a metric value, so a run is never edited: when its trials change, a new one
-takes its place. A run is marked with its revision last of all, so one cut short counts as stale.
+takes its place. A run is marked with its revision last of all, so an unfinished one is stale.
 """
 
 import re
@@ -20,7 +20,7 @@ from mlflow.entities import Metric, Param, Run, RunTag, ViewType
 from rpnn.study.tracking.client import pages
 from rpnn.study.tracking.content import RunContent
 from rpnn.study.tracking.local import STORE_TAG
-from rpnn.study.tracking.ui_pages import VIEW_TAG, SavedView, encode_view
+from rpnn.study.tracking.ui_pages import VIEW_TAG, SavedView, encode_view, is_ours
 
 SUMMARY = "summary"
 """The key of the summary run. The others have their `config_id`."""
@@ -71,7 +71,7 @@ class Experiment:
         self.keep_only(key, revision)
 
     def keep_only(self, key: str, revision: str | None) -> None:
-        """Delete the runs with this key, but for one at this revision."""
+        """Delete the runs with this key, except for one at this revision."""
         kept = [run for run in self._runs[key] if revision and run.revision == revision][:1]
         for run in self._runs[key]:
             if run not in kept:
@@ -84,10 +84,18 @@ class Experiment:
             self.keep_only(key, revisions.get(key))
 
     def offer(self, views: Mapping[str, SavedView]) -> None:
-        present = self._client.get_experiment(self.id).tags
-        for key, view in views.items():
-            if (tag := VIEW_TAG + key) not in present:
-                self._client.set_experiment_tag(self.id, tag, encode_view(view, _now()))
+        """Make our saved views match these. A view that a reviewer saved is left alone."""
+        experiment = self._client.get_experiment(self.id)
+        present = {k: v for k, v in experiment.tags.items() if k.startswith(VIEW_TAG)}
+        created = experiment.creation_time or 0  # a fixed time, so that equal views compare equal
+        wanted = {VIEW_TAG + k: encode_view(v, created) for k, v in views.items()}
+        for tag in present.keys() | wanted.keys():
+            if tag in present and (not is_ours(present[tag]) or present[tag] == wanted.get(tag)):
+                continue
+            if tag in wanted:
+                self._client.set_experiment_tag(self.id, tag, wanted[tag])
+            else:
+                self._client.delete_experiment_tag(self.id, tag)
 
     def _describe(self, run: Run) -> _Logged:
         tags = run.data.tags
@@ -123,7 +131,9 @@ def _free_name(client: MlflowClient, name: str, store_id: str) -> str:
 
 
 def _metrics(content: RunContent, timestamp: int) -> list[Metric]:
-    series = {name: {0: value} for name, value in content.metrics.items()} | dict(content.series)
+    series: dict[str, Mapping[int, float]] = dict(content.series)
+    for name, value in content.metrics.items():
+        series[_free_key(name, series, also="/")] = {0: value}
     return [
         Metric(name, float(value), timestamp, int(step))
         for name, values in series.items()
@@ -138,8 +148,8 @@ def _params(content: RunContent) -> list[Param]:
     return [Param(key, value) for key, value in params.items()]
 
 
-def _free_key(name: str, taken: Container[str]) -> str:
-    key = re.sub(r"[^\w-]", "_", name)[:_LONGEST_NAME]
+def _free_key(name: str, taken: Container[str], also: str = "") -> str:
+    key = re.sub(rf"[^\w{also}-]", "_", name)[:_LONGEST_NAME]
     while key in taken:
         key += "_"
     return key

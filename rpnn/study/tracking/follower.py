@@ -1,6 +1,7 @@
-"""The logging process, from the inside. See `logger` for the other end.
+"""The program that the logging process runs. `logger` starts it and talks to it.
 
-It reads two JSON lines: what to log, then the word to finish. It writes events, one a line.
+It reads two lines of JSON. The first says what to log, and the second tells it to finish. It
+writes one event per line.
 """
 
 import json
@@ -67,7 +68,7 @@ def _emit(**event: Any) -> None:
 
 
 def _reason(error: BaseException) -> str:
-    """A failed connection in the system's few words, not the many of each library above it."""
+    """Why logging failed. For a connection, the system's own message is the shortest."""
     cause: BaseException | None = error
     while cause is not None:
         if isinstance(cause, OSError) and cause.strerror and cause.filename is None:

@@ -1,4 +1,4 @@
-"""The logging process, from the outside. See `follower` for the other end.
+"""Starting and stopping the logging process, which runs `follower`.
 
 Logging has a process of its own so that nothing MLflow does can slow a sweep, and so that it can
 be abandoned when a server hangs. It is a fresh interpreter, not `multiprocessing`, which would run
@@ -30,7 +30,7 @@ _LONGEST_REASON = 400
 
 
 def child_environment() -> dict[str, str]:
-    """For a Python child that imports what we do, and holds no tracking URI."""
+    """An environment in which a child finds the same modules, and no tracking URI."""
     inherited = {k: v for k, v in os.environ.items() if k != ENVIRONMENT_VARIABLE}
     return NO_TELEMETRY | inherited | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
 

@@ -12,7 +12,7 @@ from rpnn.study.tracking.client import connect
 from rpnn.study.tracking.content import Presenter
 from rpnn.study.tracking.experiment import SUMMARY, Experiment
 from rpnn.study.tracking.local import DATABASE, artifact_location, database_path, database_uri
-from rpnn.study.tracking.ui_pages import artifacts_page, runs_page
+from rpnn.study.tracking.ui_pages import charts_page, report_page, runs_page
 from rpnn.study.tracking.uri import redact
 from rpnn.sweep.store.frame import to_frame
 from rpnn.sweep.store.index import TrialIndex
@@ -41,20 +41,21 @@ class Mirror:
         self._log(filter(self._index.is_complete, self._update()))
 
     def log_everything(self, report_is_fresh: bool) -> dict[str, str]:
-        """Match the store exactly. Returns the pages of the UI to start from, by title."""
+        """Match the store exactly, and return the pages of the UI to start from, by title."""
         self._update()
         self._log(self._seen)
         experiment = self._experiment
         revisions = {config_id: self._revision(config_id) for config_id in self._seen}
-        pages = {"Runs": runs_page(experiment.id)}
+        pages = {"Runs": runs_page(experiment.id), "Charts": charts_page(experiment.id)}
         if revisions:
             revision = _digest(self._index.plan.text, *sorted(revisions.values()))
             if not experiment.has(SUMMARY, revision):
                 experiment.put(SUMMARY, revision, self._presenter.summary(report_is_fresh))
             revisions[SUMMARY] = revision
         experiment.prune(revisions)
+        experiment.offer(self._presenter.views())  # again, since they describe the trials
         if revisions:
-            pages["Summary"] = artifacts_page(experiment.id, experiment.run_id(SUMMARY))
+            pages["Summary"] = report_page(experiment.id, experiment.run_id(SUMMARY))
         return pages
 
     def _update(self) -> list[str]:
@@ -103,7 +104,7 @@ def open_mirror(
         raise SweepError("another rpnn command, such as a running sweep, is doing so") from None
     with lock, connect(uri) as client:
         experiment = Experiment(client, store.plan().name, store.id, _location(store, uri))
-        experiment.offer(presenter.views)
+        experiment.offer(presenter.views())
         yield Mirror(store, experiment, presenter, progress)
 
 

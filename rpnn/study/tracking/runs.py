@@ -11,21 +11,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rpnn.study.labels import method_label, number, tolerance_label, varying_settings
+from rpnn.study.labels import Settings, method_label, number, tolerance_of, varying_settings
+from rpnn.study.looks import solver_colour
 from rpnn.study.report.export import write_csv
 from rpnn.study.stats.summary import least_robust, summarize
-from rpnn.study.stats.verdicts import floats
+from rpnn.study.stats.verdicts import floats, judging_grid
 from rpnn.study.tracking.content import TRIALS_TABLE, RunContent
-from rpnn.study.tracking.ui_pages import FIRST_VIEW, SavedView
-from rpnn.sweep.rows import SCHEMA
+from rpnn.study.tracking.ui_pages import COLOUR_TAG, SavedView
+from rpnn.study.tracking.views import chart_metrics, saved_views
+from rpnn.sweep.columns import SCHEMA
 from rpnn.sweep.store.reader import Store, load_results
 
 SERIES_SEEDS = 100
-"""MLflow takes about 10,000 values a second, far fewer than a sweep makes."""
+"""MLflow takes about 10,000 values per second, which is far fewer than a sweep produces."""
 
 _SERIES = [
-    *("error", "error_in_tolerances", "time_s", "dense_time_s"),
-    *("steps", "bias_mean", "shape_mean", "condition"),
+    *("span_error", "span_error_in_tolerances", "error", "error_in_tolerances"),
+    *("time_s", "dense_time_s", "steps", "bias_mean", "shape_mean", "condition"),
 ]
 _STATISTICS = [
     *("trials", "unresolved", "unreliable_rate", "failure_rate", "timeout_rate", "miss_rate"),
@@ -33,31 +35,30 @@ _STATISTICS = [
     *("time_median", "time_q05", "time_q95", "time_worst", "steps_median", "nfev_median"),
     *("spread_decades", "worst_seed", "stiffness_ratio", "reference_uncertainty", "rtol", "atol"),
 ]
-# Columns of a run's table. Settings and versions in each row would double the file; the summary
-# run has them.
-_LEADING = ["seed", "status", "error", "error_in_tolerances", "time_s", "trial_id"]
+_FOR_VIEWS = [
+    *("solver", "time_s", "time_includes_python"),
+    *("span_error", "error", "grid_points", "grid_spacing"),
+]
+# The columns of a run's table. It leaves out the settings and versions, which would double its
+# size. The summary run has them.
+_LEADING = ["seed", "status", "span_error", "span_error_in_tolerances", "time_s", "trial_id"]
 _LEFT_OUT = [
     *("config_id", "case_id", "problem", "parameters", "solver", "options", "rtol", "atol"),
     *("stiffness_ratio", "grid_points", "grid_spacing", "dense_points", "version", "versions"),
+    *("atol_by_state", "parameter_roles"),
 ]
-_RATE, _SPREAD = "metrics.unreliable_rate", "metrics.spread_decades"
-_ERRORS = ["metrics.error_median", "metrics.error_worst", "tags.worst_seed"]
-_VIEWS = {
-    FIRST_VIEW: SavedView("All runs", [_RATE, _SPREAD, *_ERRORS]),
-    "least-robust": SavedView("Least robust", [_RATE, _SPREAD, *_ERRORS], "tags.seeded = 'yes'"),
-    "spread": SavedView("Widest seed spread", [_SPREAD, _RATE, *_ERRORS], "tags.seeded = 'yes'"),
-    "slowest": SavedView("Slowest", ["metrics.time_median", "metrics.steps_median", *_ERRORS[:1]]),
-}
-
-Settings = dict[str, Any]
 
 
 class SweepRuns:
-    views = _VIEWS
-
     def __init__(self, store: Store) -> None:
         self._store = store
-        self._varied = _varied_settings(store)
+        self._varied, self._rtols = _read_plan(store)
+
+    def views(self) -> dict[str, SavedView]:
+        cases = (parameters for parameters, _ in self._varied.values())
+        seeded = any(seeds[0] is not None for seeds in self._store.plan().seeds.values())
+        trials = self._store.rows(_FOR_VIEWS).to_pandas()
+        return saved_views(cases, set(map(_text, self._rtols)), seeded, trials)
 
     def context(self, config_id: str) -> str:
         return repr(self._varied[config_id])
@@ -76,7 +77,7 @@ class SweepRuns:
             write_report(results)
         trials = load_results(results)
         summary = summarize(trials)
-        tags = {"kind": "summary"}
+        tags = {"kind": "summary", "judged_on": _judged_on(trials)}
         if summary["random"].any():
             weakest = least_robust(summary[summary["random"]]).iloc[0].to_dict()
             tags |= {"least_robust": self._run_name(weakest), **_worst_trial(weakest)}
@@ -101,11 +102,23 @@ class SweepRuns:
     def _configuration(self, statistics: Mapping[str, Any], rows: pd.DataFrame) -> RunContent:
         tags = {name: statistics[name] for name in ("config_id", "case_id", "problem", "solver")}
         tags |= {"kind": "configuration", "seeded": "yes" if statistics["random"] else "no"}
+        tags |= {
+            "judged_on": _judged_on(rows),
+            "time_includes_python": "yes" if statistics["time_includes_python"] else "no",
+            COLOUR_TAG: solver_colour(statistics["solver"]),
+        }
+        metrics = {name: statistics[name] for name in _STATISTICS if pd.notna(statistics[name])}
+        metrics |= {
+            "failed": statistics["trials"] - statistics["ok"],
+            "missed": statistics["misses"],
+            "failed_or_missed_rate": statistics["unreliable_rate"],
+        }
+        parameters, _ = self._varied[statistics["config_id"]]
         return RunContent(
             name=self._run_name(statistics),
             params=_params(rows.iloc[0]),
             tags=tags | _worst_trial(statistics),
-            metrics={name: statistics[name] for name in _STATISTICS if pd.notna(statistics[name])},
+            metrics=metrics | chart_metrics(statistics, parameters),
             series=_series(rows, statistics["worst_trial_id"]),
             write_artifacts=partial(_write_trials, rows),
         )
@@ -115,29 +128,34 @@ class SweepRuns:
         parameters, options = self._varied[row["config_id"]]
         case = method_label(row["problem"], parameters)
         method = method_label(row["solver"], options)
-        return f"{case} | {method} | {tolerance_label(row['rtol'], row['atol'])}"
+        return f"{case} | {method} | {tolerance_of(row)}"
 
 
-def _varied_settings(store: Store) -> dict[str, tuple[Settings, Settings]]:
-    """For each configuration, the problem parameters and solver options that the sweep varies."""
-    places = {}
+def _read_plan(store: Store) -> tuple[dict[str, tuple[Settings, Settings]], set[float]]:
+    """The parameters and options that the sweep varies, by configuration, and every rtol."""
+    places, rtols = {}, set()
     cases: dict[tuple[str, str], int] = {}
     methods: dict[tuple[str, str], int] = {}
     for config_id, text in store.definitions():
         stored = json.loads(text)
         case = stored["problem"]["name"], json.dumps(stored["problem"]["parameters"])
         method = stored["solver"], json.dumps(stored["options"])
+        rtols.add(stored["rtol"])
         places[config_id] = (
             cases.setdefault(case, len(cases)),
             methods.setdefault(method, len(methods)),
         )
     by_case, by_method = (varying_settings(*zip(*keys, strict=True)) for keys in (cases, methods))
-    return {c: (by_case[case], by_method[method]) for c, (case, method) in places.items()}
+    return {c: (by_case[case], by_method[method]) for c, (case, method) in places.items()}, rtols
+
+
+def _judged_on(trials: pd.DataFrame) -> str:
+    return f"only {grid}" if (grid := judging_grid(trials)) else "the whole span"
 
 
 def _params(trial: pd.Series) -> dict[str, str]:
     names = ("problem", "solver", "rtol", "atol", "grid_points", "repeats")
-    params = {name: trial[name] for name in names}
+    params = {name: trial[name] for name in names} | trial[["atol_by_state"]].dropna().to_dict()
     for packed, prefix in (("options", "option_"), ("parameters", "param_")):
         for name, value in json.loads(trial[packed]).items():
             params[prefix + name if name in params else name] = value
@@ -145,7 +163,7 @@ def _params(trial: pd.Series) -> dict[str, str]:
 
 
 def _text(value: Any) -> str:
-    """MLflow compares parameters as text, so spell a number as in run names, losing no digit."""
+    """MLflow compares parameters as text, so a number is spelled as in run names, but in full."""
     if not isinstance(value, float | int) or isinstance(value, bool):
         return str(value)
     short = number(value, digits=12)
@@ -158,7 +176,7 @@ def _worst_trial(statistics: Mapping[str, Any]) -> dict[str, str]:
 
 
 def _series(rows: pd.DataFrame, worst_trial_id: str) -> dict[str, dict[int, float]]:
-    """The first seeds and the worst, with the seed as the step."""
+    """The first seeds and the worst one, with the seed as the step."""
     rows = rows[(np.arange(len(rows)) < SERIES_SEEDS) | (rows["trial_id"] == worst_trial_id)]
     steps = rows["seed"].fillna(0).tolist()
     columns = {name: floats(rows[name]) for name in _SERIES}

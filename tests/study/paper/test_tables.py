@@ -70,6 +70,11 @@ def test_errors_stand_beside_the_published_ones(trials):
     assert np.isnan(not_run["ours"])
 
 
+def test_the_papers_claim_is_weighed_in_the_papers_own_norm(trials):
+    ours = paper.claim_table(trials.assign(span_error=1e-12)).loc[(CASE, 1e-3), (NETWORK, "error")]
+    assert ours == trials.loc[network_rows(trials), "error"].median()
+
+
 def test_times_cover_seeds_and_repeats(trials):
     table = paper.time_table(trials).loc[CASE].loc[1e-3]
     seconds = sorted(trials.loc[network_rows(trials), "time_s"])
@@ -86,7 +91,7 @@ def test_failures_and_wrong_answers_are_counted_not_dropped(trials):
     failed, timed_out, wrong = network_rows(trials, shape_scale=1)
     trials.loc[[failed, timed_out], "status"] = ["failed", "timeout"]
     trials.at[wrong, "linf"] = np.array([2.0, 2.0])
-    trials.loc[wrong, "error_in_tolerances"] = 2000
+    trials.loc[wrong, "span_error_in_tolerances"] = 2000
     table = paper.shape_scale_table(trials).loc[CASE].loc[1e-3]
     assert table.loc[AS_PRINTED].to_dict() == {
         "linf y1": np.inf,

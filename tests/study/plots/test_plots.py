@@ -1,6 +1,7 @@
 """What the figures draw, read back from their artists."""
 
 import io
+import json
 
 import matplotlib as mpl
 import numpy as np
@@ -9,7 +10,7 @@ from matplotlib.text import Text
 
 from rpnn.errors import InputError
 from rpnn.study import plots, summarize
-from rpnn.study.plots.style import solver_colour
+from rpnn.study.looks import solver_colour
 from rpnn.sweep.trial.solvers import SOLVERS
 from tests.study.synthetic import configuration, sweep, table
 
@@ -82,11 +83,67 @@ def test_work_precision_draws_medians_and_seed_bands():
     assert curve(ax, "rpnn").get_xdata().tolist() == [10, 30]
 
 
-def test_stiffness_axis_is_the_size_of_the_parameter_and_failures_reach_the_top():
+def test_a_negative_axis_keeps_its_sign_and_failures_reach_the_top():
     trials = table(configuration([np.nan], mu=-1e6), configuration([1e-7], mu=-1e2))
-    ax = plots.against_stiffness(summarize(trials)).axes[0]
-    assert ax.get_xlabel() == "|mu|"
-    assert curve(ax, "rpnn").get_xydata().tolist() == [[1e2, 1e-7], [1e6, ax.get_ylim()[1]]]
+    figure = plots.against_stiffness(summarize(trials))
+    ax = figure.axes[0]
+    assert (ax.get_xlabel(), ax.get_xscale()) == ("mu", "symlog")
+    assert curve(ax, "rpnn").get_xydata().tolist() == [[-1e6, ax.get_ylim()[1]], [-1e2, 1e-7]]
+    assert "-10⁶" in rendered_texts(figure)
+
+
+def along(ax):
+    return ax.get_title(), ax.get_xlabel(), curve(ax, "rpnn").get_xdata().tolist()
+
+
+def case(ratio, **parameters):
+    text = json.dumps(parameters)
+    return configuration(1e-7, parameters=text, case_id=text, config_id=text, stiffness_ratio=ratio)
+
+
+def test_an_initial_value_has_a_signed_axis_of_its_own_name():
+    trials = table(*(case(5.0, v0=v0) for v0 in (2, -1, 0, 1, -2)))
+    figure = plots.against_stiffness(summarize(trials))
+    assert along(figure.axes[0]) == ("van_der_pol", "v0", [-2, -1, 0, 1, 2])
+    assert figure.axes[0].get_xscale() == "linear"
+    assert not any("stiff" in text for text in rendered_texts(figure))
+
+
+@pytest.mark.parametrize("stiff", [False, True])
+def test_each_of_several_parameters_has_an_axis_and_stiffness_only_if_it_changes(stiff):
+    cases = (case(k if stiff else 5.0, k=k, v0=v0) for k in (1, 10, 100) for v0 in (-1, 0, 1))
+    *first, by_k, by_v0 = plots.against_stiffness(summarize(table(*cases))).axes[::3]
+    assert [ax.get_xlabel() for ax in first] == ["stiffness ratio"] * stiff
+    assert along(by_k) == ("van_der_pol v0=0", "k", [1, 10, 100])
+    assert along(by_v0) == ("van_der_pol k=10", "v0", [-1, 0, 1])
+
+
+def test_captions_explain_only_the_marks_that_are_drawn():
+    def captions(errors, solver, **columns):
+        parts = [configuration(errors, mu=mu, **columns) for mu in (1.0, 2.0)]
+        trials = table(*parts, configuration(1e-7, solver=solver))
+        figures = plots.seed_distributions(trials), plots.against_stiffness(summarize(trials))
+        return " ".join(" ".join(figure.get_suptitle().split()) for figure in figures)
+
+    words = ["cross", "hollow", "top edge", "bands", "Python"]
+    plain = captions([1e-7] * 3, "cvode")
+    assert [word for word in words if word in plain] == []
+    marked = captions([1e-12, 1e-2, np.nan], "radau", uncertainty=1e-9)
+    assert [word for word in words if word in marked] == words
+
+
+def test_the_failure_map_tells_failures_from_misses_and_counts_them():
+    trials = table(
+        configuration([np.nan], mu=1.0, tol=1e-9),
+        configuration([3e-7], mu=2.0, tol=1e-9),
+        configuration([1e-9] * 15 + [np.nan] * 2 + [1.0] * 3, mu=3.0, tol=1e-9),
+        configuration([1e-9], mu=4.0, tol=1e-9),
+    )
+    [ax] = plots.failure_map(summarize(trials)).axes
+    assert [text.get_text() for text in ax.texts] == ["F 1/1", "M 1/1", "F 2/20\nM 3/20"]
+    mesh = ax.collections[0]
+    failed, missed, _, fine = map(tuple, mesh.to_rgba(mesh.get_array().ravel()))
+    assert len({failed, missed, fine}) == 3
 
 
 def test_seed_distribution_shows_misses_and_counts_failures():
@@ -99,8 +156,8 @@ def test_seed_distribution_shows_misses_and_counts_failures():
 def test_a_failure_map_too_large_to_draw_keeps_its_one_failure():
     cases = [configuration([1e-7, np.nan if mu == 41 else 1e-7], mu=mu) for mu in range(1, 91)]
     figure = plots.failure_map(summarize(table(*cases)))
-    rates = figure.axes[0].collections[0].get_array().ravel()
-    assert rates.tolist() == [0] * 13 + [0.5] + [0] * 16
+    [text] = figure.axes[0].texts
+    assert (text.get_text(), text.get_position()) == ("F 1/6", (0, 13))
     assert "Shows 12 of 90 cases." in plots.work_precision(summarize(table(*cases))).get_suptitle()
 
 
@@ -113,7 +170,7 @@ def test_profiles_weigh_tasks_equally_and_never_reach_failures():
     )
     figure = plots.performance_profiles(trials)
     assert "Over 2 of 3 pairs" in figure.get_suptitle()
-    assert [text.get_text() for text in figure.legends[0].texts] == ["rpnn", "bdf"]
+    assert [text.get_text() for text in figure.legends[0].texts] == ["rpnn", "bdf*"]
     ax = figure.axes[0]
     assert curve(ax, "rpnn").get_ydata()[[0, -1]] == pytest.approx([0.45, 0.95])
     assert curve(ax, "bdf").get_ydata()[[0, -1]] == pytest.approx([0.5, 1])

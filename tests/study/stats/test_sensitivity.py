@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from rpnn.study import correlations, seeds_for_correlation, variance_shares
-from rpnn.study.report.findings import findings
+from rpnn.study.report.details import details
 from rpnn.study.stats.analysis import Analysis
 from rpnn.study.stats.sensitivity import SOURCES, holm
 from tests.study.synthetic import configuration, random_basis, table
@@ -51,7 +51,7 @@ def test_many_tests_on_noise_announce_nothing():
     found = correlations(trials)
     assert (found["p_value"] < 0.05).sum() > 10
     assert not found["significant"].any()
-    assert "No correlation" in findings(Analysis.of(trials))["What drives the error?"][-1]
+    assert "No correlation" in details(Analysis(trials))["What drives the error?"][-1]
 
 
 def test_a_basis_shared_by_many_problems_adds_no_evidence():

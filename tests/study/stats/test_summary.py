@@ -1,4 +1,6 @@
-"""Statistics of one configuration, and its duels with reference solvers."""
+"""Statistics of one configuration, and its duels with classical solvers."""
+
+import json
 
 import numpy as np
 import pandas as pd
@@ -7,7 +9,7 @@ from scipy import stats
 
 from rpnn.errors import InputError
 from rpnn.study import summarize, win_rates
-from tests.study.synthetic import configuration, sweep, table
+from tests.study.synthetic import as_stored_before, configuration, sweep, table
 
 FAILED = np.nan
 
@@ -134,12 +136,64 @@ def test_labels_name_what_varies_and_tell_namesakes_apart():
     assert summary["method"].tolist() == ["bdf", "bdf", "rpnn shape_scale=2", "rpnn shape_scale=10"]
 
 
+def test_methods_and_cases_are_named_by_what_only_some_of_them_set():
+    def method(solver, **options):
+        text = json.dumps(options)
+        return configuration(1e-7, solver=solver, options=text, config_id=solver + text)
+
+    radau = method("radau"), method("radau", max_step=0.628)
+    rpnn = method("rpnn", neurons=40, verify=True), method("rpnn", neurons=40)
+    names = summarize(table(*radau, *rpnn))["method"].tolist()
+    assert names == ["rpnn", "rpnn verify=true", "radau", "radau max_step=0.628"]
+    fine = configuration(1e-7, case_id="fine", config_id="fine", grid_points=5000)
+    cases = summarize(table(configuration(1e-7), fine))["case"].tolist()
+    assert cases == ["van_der_pol grid=1001", "van_der_pol grid=5000"]
+
+
+@pytest.mark.parametrize(
+    ("role", "name", "values"),
+    [("equations", "mu", [2, 3]), ("initial", "stiffness ratio", [4, 9])],
+)
+def test_only_a_parameter_of_the_equations_can_stand_for_stiffness(role, name, values):
+    roles = json.dumps({"mu": [role]})
+    summary = summarize(
+        table(*(configuration(1e-7, mu=mu, parameter_roles=roles) for mu in (2, 3)))
+    )
+    assert (set(summary["stiffness_name"]), summary["stiffness"].tolist()) == ({name}, values)
+
+
+def test_the_span_gives_the_verdict_and_the_grid_does_so_only_in_older_tables():
+    """The first seed is wrong between grid times, and two have a jump shifted onto one."""
+    span = np.array([1e-2, 1e-7, 1e-7])
+    trials = configuration([1e-8, 1, 1], span_error=span, span_error_in_tolerances=span / 1e-6)
+    columns = ["misses", "error_median", "error_worst", "tolerances_worst", "worst_seed"]
+    assert summarize(trials).loc[0, columns].tolist() == [1, 1e-7, 1e-2, 1e4, 0]
+    for old in (as_stored_before(trials), as_stored_before(trials).reindex(columns=trials.columns)):
+        assert summarize(old).loc[0, columns].tolist() == [2, 1, 1, 1e6, 1]
+
+
+def test_older_tables_tell_from_the_solver_which_times_include_python():
+    trials = table(*(configuration(1e-7, solver=s) for s in ("rpnn", "rpnn-paper", "cvode")))
+    assert summarize(trials)["time_includes_python"].tolist() == [False, True, False]
+    assert summarize(as_stored_before(trials))["time_includes_python"].tolist() == [
+        False,
+        True,
+        True,
+    ]
+
+
+def test_tolerances_that_share_their_smallest_atol_are_not_mixed_up():
+    by_state = {"atol_by_state": json.dumps({"y1": 1e-6, "y2": 1e-3}), "config_id": "by state"}
+    rival = configuration(1e-9, solver="bdf", **by_state)
+    assert win_rates(table(configuration([1e-7] * 3), rival)).empty
+
+
 def test_no_trials_is_an_input_error():
     with pytest.raises(InputError, match="no trials"):
         summarize(sweep().head(0))
 
 
-def test_a_failed_seed_loses_and_a_silent_miss_is_not_faster():
+def test_a_failed_seed_loses_and_a_miss_is_not_faster():
     row = duel([1e-8] * 5 + [1e-5] * 2 + [1e-2] + [FAILED] * 2, rival=1e-6)
     assert (row["trials"], row["more_accurate"], row["faster"]) == (10, 0.5, 0.7)
     interval = [row["more_accurate_low"], row["more_accurate_high"]]

@@ -1,6 +1,9 @@
 """What a reviewer finds in MLflow after a sweep."""
 
+import base64
+import json
 import math
+import zlib
 from pathlib import Path
 
 import numpy as np
@@ -10,9 +13,11 @@ import pytest
 import rpnn
 from rpnn.errors import InputError
 from rpnn.study import load_trials
+from rpnn.study.stats.verdicts import SPAN_COLUMNS
 from rpnn.study.tracking.load import load_experiment
 from rpnn.study.tracking.local import database_uri
 from rpnn.study.tracking.runs import SERIES_SEEDS
+from rpnn.study.tracking.ui_pages import VIEW_TAG
 from rpnn.sweep.rows import unfinished_row
 from rpnn.sweep.trial.runner import run_trial
 from tests.study.tracking.support import (
@@ -73,12 +78,16 @@ def test_statistics_are_those_of_the_stored_seeds(study):
     trials = rpnn.load_results(study)
     run = runs_of(client_of(study), "study")[STIFF]
     own = trials[trials["config_id"] == run.data.tags["config_id"]]
-    worst = own.loc[own["error"].idxmax()]
+    worst = own.loc[own["span_error"].idxmax()]
     assert run.info.status == "FINISHED"
     assert run.data.metrics["trials"] == 5
-    assert run.data.metrics["error_median"] == own["error"].median()
+    assert run.data.metrics["error_median"] == own["span_error"].median()
     assert run.data.metrics["time_median"] == own["time_s"].median()
-    assert run.data.metrics["error_worst"] == worst["error"]
+    assert run.data.metrics["error_worst"] == worst["span_error"]
+    assert (
+        dict(series(client_of(study), run, "seed/span_error"))[worst["seed"]] == worst["span_error"]
+    )
+    assert run.data.tags["judged_on"] == "the whole span"
     assert run.data.tags["worst_seed"] == str(worst["seed"])
     assert run.data.tags["worst_trial_id"] == worst["trial_id"]
 
@@ -114,7 +123,11 @@ def test_series_are_capped_but_keep_the_worst_seed_and_the_table_keeps_all(tmp_p
     seeds, worst = SERIES_SEEDS + 20, SERIES_SEEDS + 7
 
     def trial(configuration, seed, reference):
-        wrong = {"error": 0.5, "error_in_tolerances": 1e5} if seed == worst else {}
+        wrong = (
+            {"span_error": 0.5, "span_error_in_tolerances": 1e5, "span_unresolved": False}
+            if seed == worst
+            else {}
+        )
         return run_trial(configuration, seed, reference) | wrong
 
     client = log(fill(tmp_path / "results", sweep_text(seeds=seeds, lambdas=-10), trial))
@@ -144,6 +157,49 @@ def test_a_configuration_that_always_fails_sorts_as_the_worst(tmp_path, server):
         assert runs_of(client, "failing")["summary"].data.tags["least_robust"] == STIFF
         table = pd.read_csv(client.download_artifacts(first.info.run_id, "trials.csv"))
         assert table["message"].tolist() == ["'=1+1"]
+
+
+def saved_views(client):
+    views = {}
+    for tag, text in client.get_experiment_by_name("small").tags.items():
+        if tag.startswith(VIEW_TAG):
+            view = json.loads(text)
+            packed = base64.b64decode(view["state"].removeprefix("deflate;"))
+            views[view["name"]] = json.loads(zlib.decompress(packed))
+    return views
+
+
+def test_an_older_folder_names_its_grid_and_the_times_that_include_python(tmp_path):
+    def trial(configuration, seed, reference):
+        later = [*SPAN_COLUMNS.values(), "time_includes_python"]
+        return run_trial(configuration, seed, reference) | dict.fromkeys(later)
+
+    client = log(fill(tmp_path / "results", sweep_text(solvers="[rpnn, cvode]"), trial))
+    tags = [run.data.tags for run in runs_of(client).values()]
+    assert {own["judged_on"] for own in tags} == {"only 101 evenly spaced times"}
+    marks = {own["solver"]: own["time_includes_python"] for own in tags if "solver" in own}
+    assert marks == {"rpnn": "no", "cvode": "yes"}
+    view = saved_views(client)["Seeded runs"]
+    assert view["selectedColumns"][0] == "tags.`judged_on`"
+    assert view["compareRunSections"][0]["name"].endswith(
+        "cvode*: black. * Time includes Python. Judged only on 101 evenly spaced times"
+    )
+
+
+def test_charts_follow_the_sweep_file_and_a_reviewers_view_stays(small):
+    client = log(small)
+    theirs = json.dumps({"name": "Mine", "createdAt": 0, "state": "deflate;eJyrrgUAAXUA+Q=="})
+    client.set_experiment_tag("1", f"{VIEW_TAG}slowest", theirs)
+    log(fill(small, sweep_text(lambdas="[-1, 0, 1]").replace("1e-6", "1e-4")))
+    views = saved_views(client)
+    assert [name for name in views if "Charts" in name] == ["Charts at rtol 1e-4"]
+    assert "Mine" in views
+    x = views["Charts at rtol 1e-4"]["compareRunCharts"][0]["xaxis"]["key"]
+    assert sorted(r.data.metrics[x] for r in runs_of(client).values() if x in r.data.metrics) == [
+        -1,
+        0,
+        1,
+    ]
 
 
 def test_users_names_stay_text_and_clash_with_nothing(tmp_path):

@@ -9,6 +9,7 @@ import subprocess
 from contextlib import contextmanager, suppress
 from urllib.parse import urlsplit
 
+import numpy as np
 import psutil
 import pytest
 
@@ -77,27 +78,31 @@ def test_a_copied_folder_is_served_with_its_artifacts_on_loopback_only(copied):
     assert telemetry["disable_ui_telemetry"]
 
 
-def test_a_browser_finds_the_least_robust_configuration_and_its_worst_seed(copied, page):  # noqa: F811
+def test_a_browser_finds_the_worst_seed_the_report_and_the_charts(copied, page):  # noqa: F811
     """The steps of docs/mlflow.md."""
     folder, links, _ = copied
     trials = load_results(folder)
     widest = summarize(trials).sort_values("spread_decades", ascending=False).iloc[0]
     own = trials[trials["config_id"] == widest["config_id"]]
-    worst = own.loc[own["error"].idxmax()]
+    worst = own.loc[own["span_error"].idxmax()]
 
     page.goto(links["Runs"])
-    page.get_by_text("9 matching runs").wait_for()
-    page.get_by_role("link", name="prothero_robinson lambda=-10 | radau | tol 1e-6").wait_for()
+    page.get_by_text("6 matching runs").wait_for()
+    page.get_by_role("link", name="prothero_robinson lambda=-10 | rpnn | tol 1e-6").wait_for()
+    assert page.get_by_role("link", name="radau").count() == 0
     page.get_by_role("button", name="Close", exact=True).click()  # MLflow's assistant
 
-    page.get_by_role("button", name="All runs").click()
+    page.get_by_role("button", name="Seeded runs").click()
     page.get_by_text("Widest seed spread").click()
-    page.get_by_text("6 matching runs").wait_for()
+    page.get_by_text("Sort: spread_decades").wait_for()
+    expected = f"{widest['case']} | {widest['method']} | tol 1e-6"
     top = page.locator('.ag-row[row-index="0"]')
-    assert float(top.locator('[col-id="metrics.`error_worst`"]').inner_text()) == worst["error"]
+    name = top.get_by_role("link", name=expected)
+    name.wait_for()
+    assert (
+        float(top.locator('[col-id="metrics.`error_worst`"]').inner_text()) == worst["span_error"]
+    )
     assert top.locator('[col-id="tags.`worst_seed`"]').inner_text() == str(worst["seed"])
-    name = top.get_by_role("link").first
-    assert name.inner_text() == f"{widest['case']} | {widest['method']} | tol 1e-6"
 
     name.click()
     page.get_by_text(worst["trial_id"]).wait_for()
@@ -106,14 +111,28 @@ def test_a_browser_finds_the_least_robust_configuration_and_its_worst_seed(copie
     page.get_by_role("cell", name=own["trial_id"].iloc[0]).wait_for()
 
     page.goto(links["Summary"])
-    page.get_by_text("report.html").click()
     page.frame_locator("iframe").get_by_role("heading", name="Findings").wait_for()
+
+    page.goto(links["Charts"])
+    page.get_by_text("8 matching runs").wait_for()
+    page.get_by_text("Against the stiffness ratio").scroll_into_view_if_needed()
+    summary = summarize(trials).assign(log_ratio=lambda s: np.log10(s["stiffness_ratio"]))
+    for metric, values in {
+        "log10/error_median": np.log10(summary["error_median"]),
+        "log10/time_median": np.log10(summary["time_median"]),
+        "spread_decades": summary["spread_decades"].dropna(),
+    }.items():
+        chart = page.locator(".js-plotly-plot", has_text="log10/stiffness_ratio")
+        points = chart.filter(has_text=metric).evaluate("c => [c.data[0].x, c.data[0].y]")
+        wanted = sorted(zip(summary["log_ratio"][values.index], values, strict=True))
+        np.testing.assert_allclose(sorted(zip(*points, strict=True)), wanted)
     assert page.blocked == []
 
 
-def test_a_folder_never_logged_is_logged_first_and_ctrl_c_stops_the_server(small):
+def test_a_folder_never_logged_is_logged_first_and_ctrl_c_stops_the_server(small, capfd):
     with serving(small, signal.SIGINT) as (links, _):
-        assert list(links) == ["Runs", "Summary"]
+        assert list(links) == ["Runs", "Charts", "Summary"]
+        assert "Starting the MLflow server" in capfd.readouterr().err
         assert len(runs_of(client_of(small))) == 3
 
 

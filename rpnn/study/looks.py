@@ -1,0 +1,44 @@
+"""The colours and scales that the figures share with MLflow's charts. They need no matplotlib."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+# Okabe and Ito's palette for colour-blind readers, with a grey and a wine in place of its yellow.
+# Markers tell the solvers apart in black and white.
+_SOLVERS = {
+    "rpnn": ("#0072B2", "o", "blue"),
+    "rpnn-paper": ("#D55E00", "s", "red"),
+    "radau": ("#009E73", "^", "green"),
+    "bdf": ("#E69F00", "v", "orange"),
+    "lsoda": ("#CC79A7", "D", "pink"),
+    "rk45": ("#56B4E9", "P", "light blue"),
+    "cvode": ("#000000", "<", "black"),
+    "ida": ("#882255", ">", "wine"),
+}
+_OTHER = ("#777777", "h", "grey")
+_WIDE_RANGE = 30
+
+
+def solver_colour(solver: str) -> str:
+    return _SOLVERS.get(solver, _OTHER)[0]
+
+
+def solver_marker(solver: str) -> str:
+    return _SOLVERS.get(solver, _OTHER)[1]
+
+
+def colour_name(solver: str) -> str:
+    return _SOLVERS.get(solver, _OTHER)[2]
+
+
+def spans_decades(values: ArrayLike) -> bool:
+    """Whether two or more different values need a logarithmic axis to be told apart."""
+    values = np.unique(values)
+    sizes, gaps = np.abs(values[values != 0]), np.diff(values)
+    evenly_spaced = len(gaps) > 1 and np.allclose(gaps, gaps[0], atol=0)
+    return not evenly_spaced and bool(sizes.size) and sizes.max() >= _WIDE_RANGE * sizes.min()
+
+
+def spaced(count: int, most: int) -> np.ndarray:
+    """At most `most` of `count` positions, evenly spaced, with the first and the last."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(int)

@@ -1,0 +1,99 @@
+"""Which of two methods is faster at equal achieved error."""
+
+import numpy as np
+import pandas as pd
+
+from rpnn.study.labels import SWEEP
+
+WORST_USEFUL_ERROR = 0.1
+"""An answer with a larger error has no correct digit, so its time is not compared."""
+
+_LEVELS = np.linspace(0, 1, 17)
+_DECADES = 1000  # more than the range of floating-point numbers
+_NAMES = ["case_id", "case", "solver", "options", SWEEP, "family", "method"]
+
+
+def speedups(summary: pd.DataFrame) -> pd.DataFrame:
+    """Compare each seeded method with each classical one (`rival`) at equal error, case by case.
+
+    `speedup` is the rival's time divided by the method's, so it is below 1 where RPNN is slower.
+    It is the geometric mean over the errors that both reached, from `error_low` to `error_high`.
+    Nothing is extrapolated. If they reached no common error, but one of them was both faster and
+    more accurate, `speedup` is a `bound` on its lead. Otherwise it is NaN. `chosen` marks the rival
+    that the report quotes: the fastest compiled one, or the fastest of all if none is compiled.
+    """
+    curves = _TimeCurves(summary)
+    methods = curves.methods
+    table = curves.compare(methods[methods["random"]], methods[~methods["random"]], ["case_id"])
+    preferred = table.assign(failed=~table["rival_answered"]).sort_values(
+        ["rival_includes_python", "speedup", "failed"]
+    )
+    return table.assign(chosen=~preferred.duplicated(["case_id", "method"]))
+
+
+def speedups_between_sweeps(summary: pd.DataFrame, baseline: str) -> pd.DataFrame:
+    """Like `speedups`, but each method's rivals are those of its solver in the sweep `baseline`.
+
+    If that sweep has the same method, it is the only rival.
+    """
+    curves = _TimeCurves(summary)
+    methods = curves.methods
+    first = methods[SWEEP] == baseline
+    table = curves.compare(methods[~first], methods[first], ["case_id", "solver"])
+    same = table["options"] == table["rival_options"]
+    matched = same.groupby([table["case_id"], table["method"]]).transform("any")
+    return table[same | ~matched].assign(chosen=True)
+
+
+class _TimeCurves:
+    """For each case and method, the least median time in which it reached a given error."""
+
+    def __init__(self, summary: pd.DataFrame) -> None:
+        curve = summary.groupby(["case_id", "method"], sort=False).ngroup()
+        error, time = summary["error_median"], summary["time_median"]
+        points = pd.DataFrame({"curve": curve, "error": error.clip(1e-300), "time": time})
+        points = points[(error <= WORST_USEFUL_ERROR) & time.between(0, np.inf, "neither")]
+        points[["error", "time"]] = np.log10(points[["error", "time"]])
+        points = points.sort_values(["curve", "error", "time"]).drop_duplicates(["curve", "error"])
+        # A solve that is more accurate than required serves too, if it is faster.
+        self._times = points.groupby("curve")["time"].cummin()
+        # With the curves laid end to end, one interpolation serves any number of them.
+        self._places = points["curve"] * _DECADES + points["error"]
+        reach = points.groupby("curve")["error"].agg(least="min", most="max")
+        methods = summary[[*_NAMES, "random", "time_includes_python"]].assign(
+            curve=curve, measured=error.notna().groupby(curve).transform("all")
+        )
+        # Without a reference solution there is no error to compare at.
+        self.methods = methods[methods["measured"]].drop_duplicates("curve").join(reach, on="curve")
+
+    def compare(self, ours: pd.DataFrame, rivals: pd.DataFrame, on: list[str]) -> pd.DataFrame:
+        """One row for each pair of these `methods` that agree in the columns `on`."""
+        pairs = ours.merge(rivals, on=on, suffixes=("", "_rival"))
+        low = np.maximum(pairs["least"], pairs["least_rival"]).to_numpy()
+        high = np.minimum(pairs["most"], pairs["most_rival"]).to_numpy()
+        errors = low + (high - low) * _LEVELS[:, None]
+        lead = self._time_at(errors, pairs, "_rival") - self._time_at(errors, pairs, "")
+        lead = lead.mean(axis=0)
+        apart = low > high
+        undecided = apart & ((lead > 0) != (pairs["most"] < pairs["least_rival"]))
+        return pairs[[*_NAMES, "time_includes_python"]].assign(
+            rival=pairs["method_rival"],
+            rival_options=pairs["options_rival"],
+            rival_includes_python=pairs["time_includes_python_rival"],
+            answered=pairs["least"].notna(),
+            rival_answered=pairs["least_rival"].notna(),
+            error_low=np.where(apart, np.nan, 10**low),
+            error_high=np.where(apart, np.nan, 10**high),
+            speedup=np.where(undecided, np.nan, 10**lead),
+            bound=apart & ~undecided,
+        )
+
+    def _time_at(self, errors: np.ndarray, pairs: pd.DataFrame, side: str) -> np.ndarray:
+        """Log times at log errors. Beyond the end of a curve, the time is that of its end."""
+        curve, least, most = (pairs[n + side].to_numpy() for n in ("curve", "least", "most"))
+        places = curve * _DECADES + errors.clip(least, most)
+        known = ~np.isnan(places)  # a method with no usable answer has no curve
+        times = np.full(places.shape, np.nan)
+        if known.any():
+            times[known] = np.interp(places[known], self._places, self._times)
+        return times
