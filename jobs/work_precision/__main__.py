@@ -8,6 +8,7 @@ from pathlib import Path
 
 from jobs.work_precision import costs
 from jobs.work_precision.cells import OURS, TARGETS
+from jobs.work_precision.in_sweeps import cvode_in_sweeps
 from jobs.work_precision.markdown import ABSENT, milliseconds, table
 from jobs.work_precision.races import Results, run_races
 from jobs.work_precision.solvers import COMPILED, LABELS, PLAIN_PYTHON, missing_package
@@ -66,6 +67,7 @@ SECTIONS = {
     "compiled": ("Compiled right-hand sides", _compiled),
     "python": ("Plain Python right-hand sides", _python),
     "dense": ("Evaluating a solution", lambda a: costs.dense_output(_small(a), a.rounds)),
+    "sweep": ("CVODE in a sweep", lambda a: cvode_in_sweeps(_small(a), a.rounds)),
     "seed": ("A new seed", lambda _: costs.new_seed()),
     "startup": ("Start-up", lambda _: costs.start_up()),
     "scaling": ("Large systems", lambda _: costs.scaling()),
@@ -86,7 +88,7 @@ def _parse() -> argparse.Namespace:
     arguments = parser.parse_args()
     if not _small(arguments):
         arguments.sections = [
-            name for name in arguments.sections if name not in ("python", "dense")
+            name for name in arguments.sections if name not in ("python", "dense", "sweep")
         ]
     if arguments.plot and "compiled" not in arguments.sections:
         parser.error("--plot needs the section 'compiled'")

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rpnn.arrays import Floats
+from rpnn.arrays import Floats, Ints
 from rpnn.solver.matching import matcher
 
 Curve = Callable[[Floats], Floats]  # from times in the order solved to states, (m, len(t))
@@ -20,8 +20,12 @@ Curve = Callable[[Floats], Floats]  # from times in the order solved to states, 
 # Where each step is sampled: closer together near its ends, as polynomials need, but not at the
 # ends themselves, where a state of a DAE may jump and has two values.
 SHARES = ((1 - np.cos(np.pi * np.arange(8) / 7)) / 2).clip(1e-6, 1 - 1e-6)
-_STRETCH_VALUES = 2**19  # of one curve, in memory at a time
-_STEPS_PER_PEAK, _FEWEST_PEAKS = 2, 16  # a limit, since a noisy curve peaks everywhere
+_NARROWEST_STEP = 4  # in floating-point times; a narrower one has no room for samples
+_STRETCH_VALUES = 2**18  # of one curve, in memory at a time
+# A peak is sharp if its flanks, over the time elapsed, would change it by this share.
+_SHARP = 0.25
+_SAMPLES_PER_PEAK, _FEWEST_PEAKS = 8, 32  # a limit, since a noisy curve peaks everywhere
+_TRIPLE = np.array([[-1], [0], [1]])
 _ZOOMS = 32.0, 1024.0
 
 
@@ -43,7 +47,7 @@ class Stretch(NamedTuple):
 
     times: Floats
     elapsed: Floats
-    values: tuple[Floats, Floats]
+    values: Floats
 
 
 class Samples:
@@ -52,12 +56,17 @@ class Samples:
     `edges` hold the ends of the curves' steps, in the order solved.
     """
 
-    def __init__(self, solution: Curve, reference: Curve, edges: Iterable[Floats], size: int):
+    def __init__(
+        self, solution: Curve, reference: Curve, edges: Iterable[Floats], size: int
+    ) -> None:
         edges = list(edges)
-        self._curves, self._start = (solution, reference), edges[0][0]
+        self._curves, self._size, self._start = (solution, reference), size, edges[0][0]
         self._sign = -1.0 if edges[0][-1] < edges[0][0] else 1.0
         # From here on, times are multiplied by the sign, so that they rise.
-        self._edges = np.unique(self._sign * np.concatenate(edges))
+        rising = np.unique(self._sign * np.concatenate(edges))
+        has_room = np.diff(rising, append=np.inf) > _NARROWEST_STEP * np.abs(np.spacing(rising))
+        has_room[0] = True
+        self._edges = rising[has_room]
         self._steps = max(_STRETCH_VALUES // (size * len(SHARES)), 1)
         self._count = max(-(-(len(self._edges) - 1) // self._steps), 1)
         self._kept: dict[int, Stretch] = {}
@@ -82,7 +91,7 @@ class Samples:
     def _errors(self, number: int, yardstick: Yardstick, floor: float = -1.0) -> Floats:
         """For each curve, state and time. With a floor, only the largest error is exact."""
         own = self._stretch(number)
-        errors = np.empty((2, *own.values[0].shape))
+        errors = np.empty_like(own.values)
         atol = np.full(errors.shape[1], yardstick.atol, dtype=float)
         rule = float(yardstick.rtol), atol, float(yardstick.clock), float(yardstick.latest)
         reach = np.empty(2)  # the earliest and the latest time at which a better match may lie
@@ -109,45 +118,35 @@ class Samples:
         begin = self._edges[: int(number == 0)]
         end = self._edges[len(self._edges) - (number == self._count - 1) :]
         t = np.concatenate([begin, t, end])
-        values = [self._at(curve, t) for curve in self._curves]
-        peaks = np.concatenate(
-            [self._peak_times(curve, t, y) for curve, y in zip(self._curves, values, strict=True)]
-        )
-        if len(peaks):
-            peaks.sort()
+        values = self._at(t)
+        if len(peaks := self._peak_times(t, values)):
             places = np.searchsorted(t, peaks)
-            t = np.insert(t, places, peaks)
-            values = [
-                np.insert(y, places, self._at(curve, peaks), axis=1)
-                for curve, y in zip(self._curves, values, strict=True)
-            ]
-        return Stretch(self._sign * t, t - self._sign * self._start, (values[0], values[1]))
+            t, values = np.insert(t, places, peaks), np.insert(values, places, self._at(peaks), 1)
+        values = values.reshape(2, -1, len(t))
+        return Stretch(self._sign * t, t - self._sign * self._start, values)
 
-    def _at(self, curve: Curve, rising: Floats) -> Floats:
-        return np.require(curve(self._sign * rising), float, "CW")
+    def _at(self, rising: Floats) -> Floats:
+        """The states of the solution, and below them those of the reference."""
+        t, values = self._sign * rising, np.empty((2 * self._size, len(rising)))
+        return np.concatenate([curve(t) for curve in self._curves], out=values)
 
-    def _peak_times(self, curve: Curve, t: Floats, values: Floats) -> Floats:
-        """A sample near a peak falls short of it, which would pass for an error or hide one."""
+    def _peak_times(self, t: Floats, values: Floats) -> Floats:
+        """Where either curve turns sharply, by parabolas through ever closer points.
+
+        A sample near such a peak falls short of it, which could pass for an error or hide one.
+        """
         with np.errstate(all="ignore"):
-            changes = np.diff(values)
-            states, k = np.divmod(np.flatnonzero(changes[:, :-1] * changes[:, 1:] < 0), len(t) - 2)
+            rows, k = _sharp_turns(t - self._sign * self._start, values)
             if not len(k):
                 return t[:0]
-            most = max(len(t) // (_STEPS_PER_PEAK * len(SHARES)), _FEWEST_PEAKS)
-            if len(k) > most:
-                drops = np.abs(changes[states, k] - changes[states, k + 1])
-                sharpest = np.argsort(-drops / np.abs(values).max(axis=1)[states])[:most]
-                states, k = states[sharpest], k[sharpest]
-            around = k + np.arange(3)[:, None]
-            low, high = t[k], t[k + 2]
-            times = _vertices(t[around], values[states, around])
+            around, low, high = k + _TRIPLE, t[k - 1], t[k + 1]
+            times = _vertices(t[around], values[rows, around])
             for zoom in _ZOOMS:
-                near = (times + np.array([[-1], [0], [1]]) * (high - low) / zoom).clip(low, high)
-                order = np.argsort(near, axis=None)
-                columns = np.argsort(order).reshape(near.shape)
-                found = self._at(curve, near.ravel()[order])[states, columns]
-                times = _vertices(near, found).clip(low, high)
-        return times
+                near = np.minimum(np.maximum(times + _TRIPLE * (high - low) / zoom, low), high)
+                order = near.argsort(axis=None)
+                found = self._at(near.ravel()[order])[rows, order.argsort().reshape(near.shape)]
+                times = _vertices(near, found)
+        return np.sort(times.clip(low, high))
 
 
 class Comparison:
@@ -177,6 +176,20 @@ def samples_within(edges: Floats) -> Floats:
     left, right = edges[:-1, None], edges[1:, None]
     t = left + (right - left) * SHARES
     return t[(left < t) & (t < right)]
+
+
+def _sharp_turns(elapsed: Floats, values: Floats) -> tuple[Ints, Ints]:
+    """The row and the sample of each sharp peak or trough."""
+    changes = values[:, 1:] - values[:, :-1]
+    turns = np.flatnonzero(changes[:, :-1] * changes[:, 1:] < 0)
+    rows, k = np.divmod(turns, len(elapsed) - 2)
+    drops, k = np.abs(changes[rows, k] - changes[rows, k + 1]), k + 1
+    sharp = drops * elapsed[k] > _SHARP * (elapsed[k + 1] - elapsed[k - 1]) * abs(values[rows, k])
+    rows, k, drops = rows[sharp], k[sharp], drops[sharp]
+    if len(k) > (most := max(len(elapsed) // _SAMPLES_PER_PEAK, _FEWEST_PEAKS)):
+        deepest = np.argsort(-drops / np.abs(values).max(axis=1)[rows])[:most]
+        rows, k = rows[deepest], k[deepest]
+    return rows, k
 
 
 def _vertices(t: Floats, y: Floats) -> Floats:

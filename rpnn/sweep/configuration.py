@@ -7,6 +7,8 @@ from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from rpnn._version import __version__
 from rpnn.arrays import Floats
 from rpnn.problems import Problem
@@ -14,6 +16,7 @@ from rpnn.sweep.grid import Grid
 from rpnn.sweep.roles import parameter_roles
 
 DEFAULT_TIMEOUT = 300.0
+OTHER_STATES = "others"
 
 
 def canonical_json(value: Any) -> str:
@@ -60,6 +63,8 @@ class Configuration:
     """A case, a solver and a tolerance. Each seed makes one trial of it.
 
     `options` has the defaults filled in. `seeds` is `(None,)` for a solver without randomness.
+    `atol_by_state` maps names of states, or `OTHER_STATES`, to their atol; `atol` is then the
+    smallest of these.
     """
 
     case: Case
@@ -70,12 +75,23 @@ class Configuration:
     seeds: Sequence[int | None] = (None,)
     timeout: float = DEFAULT_TIMEOUT
     repeats: int = 1
+    atol_by_state: Mapping[str, float] | None = None
+
+    @cached_property
+    def atols(self) -> float | Floats:
+        """What the solver gets as atol: a number, or one for each state."""
+        if (given := self.atol_by_state) is None:
+            return self.atol
+        return np.array(
+            [given[s if s in given else OTHER_STATES] for s in self.case.problem.states]
+        )
 
     @cached_property
     def config_id(self) -> str:
         """Leaves out the seeds and the timeout, so that a sweep resumes after they change."""
+        atol = self.atol_by_state or self.atol
         return content_id(
-            self.case.case_id, self.solver, dict(self.options), self.rtol, self.atol, self.repeats
+            self.case.case_id, self.solver, dict(self.options), self.rtol, atol, self.repeats
         )
 
     def trial_id(self, seed: int | None) -> str:
@@ -98,6 +114,7 @@ class Configuration:
                 "timeout": self.timeout,
                 "repeats": self.repeats,
             }
+            | ({"atol_by_state": self.atol_by_state} if self.atol_by_state else {})
         )
 
     @classmethod

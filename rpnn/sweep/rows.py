@@ -38,7 +38,7 @@ def unfinished_row(
 
 @lru_cache(maxsize=16)
 def _shared_columns(configuration: Configuration) -> Row:
-    case = configuration.case
+    case, by_state = configuration.case, configuration.atol_by_state
     return dict.fromkeys(SCHEMA.names) | {
         "config_id": configuration.config_id,
         "case_id": case.case_id,
@@ -48,6 +48,7 @@ def _shared_columns(configuration: Configuration) -> Row:
         "options": canonical_json(dict(configuration.options)),
         "rtol": configuration.rtol,
         "atol": configuration.atol,
+        "atol_by_state": by_state and canonical_json(by_state),
         "parameter_roles": canonical_json(case.parameter_roles),
         "span_unresolved": False,
         "unresolved": False,

@@ -1,8 +1,11 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 
 import rpnn
-from rpnn.solver.judging import Comparison
+from rpnn.solver import judging
+from rpnn.solver.judging import Comparison, Samples, Yardstick
 
 EDGES = np.union1d(np.linspace(0, 10, 11), 5 + np.linspace(-1e-3, 1e-3, 101))
 
@@ -39,3 +42,51 @@ def test_the_jumps_of_van_der_pol(tolerance):
     assert error(sol, tight, [sol.edges, tight.edges], tolerance) < 5
     t = tight.edges
     assert (np.abs(sol(t) - tight(t)) / (tolerance * (1 + np.abs(tight(t))))).max() > 50
+
+
+def waves(late, gain):
+    return lambda t: gain * np.array([np.tanh(9 * np.sin(3 * t / late)), np.sin(t * t / late) ** 8])
+
+
+@pytest.mark.parametrize("values", [2**19, 200], ids=["whole", "in stretches"])
+@pytest.mark.parametrize(("late", "gain"), [(1.002, 1), (0.995, 1.02), (1.03, 1), (1, 0.97)])
+def test_the_largest_error_is_that_of_a_search_over_all_pairs(monkeypatch, values, late, gain):
+    monkeypatch.setattr(judging, "_STRETCH_VALUES", values)
+    solution, reference = waves(late, gain), waves(1, 1)
+    samples = Samples(solution, reference, [np.linspace(0, 4, 1001)], 2)
+    (found,) = samples.largest_errors([Yardstick(0, 1.0, 1, 0.01)])
+
+    t, shifts = np.linspace(0, 4, 2001)[:, None], np.linspace(-0.01, 0.01, 201)
+    other = np.minimum(t * (1 + shifts), 4)
+    expected = max(
+        np.maximum(np.abs(first(t) - second(other)), np.abs(shifts)).min(axis=2).max()
+        for first, second in ((solution, reference), (reference, solution))
+    )
+    assert found == pytest.approx(expected, rel=0.02)
+
+
+def test_stretches_do_not_show_in_a_comparison(monkeypatch):
+    def compare():
+        comparison = Comparison(spike(5 - 6e-4), spike(5), [EDGES], 1e-4, 1e-4)
+        return comparison.times, comparison.errors(1e-4, 1e-4)
+
+    times, errors = compare()
+    monkeypatch.setattr(judging, "_STRETCH_VALUES", 50)
+    cut_times, cut_errors = compare()
+    assert np.all(np.diff(cut_times) > 0)
+    assert np.interp(times, cut_times, cut_errors) == pytest.approx(errors, rel=0.01, abs=0.1)
+
+
+@pytest.mark.parametrize(("steps", "size"), [(400_000, 1), (4, 200_000)])
+def test_memory_is_bounded_for_many_steps_and_for_many_states(steps, size):
+    def line(slope):
+        return lambda t: np.broadcast_to(slope * t, (size, len(t)))
+
+    tracemalloc.start()
+    try:
+        samples = Samples(line(1), line(1.25), [np.linspace(0, 4, steps + 1)], size)
+        assert samples.largest_errors([Yardstick(0, 1.0, 1, 1e-9)]) == pytest.approx([1])
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < (100e6 if size == 1 else 250e6)

@@ -28,11 +28,11 @@ SHORT_SOLVE_S = 0.02
 @lru_cache(maxsize=64)
 def warm_up(configuration: Configuration) -> None:
     """Compile or load what the configuration needs, so that no trial's time includes that."""
-    problem = configuration.case.problem
+    problem, solver = configuration.case.problem, SOLVERS[configuration.solver]
     matcher()
     # Whatever goes wrong here will go wrong in the trial too, which reports it.
     with suppress(Exception), one_thread(), np.errstate(all="ignore"):
-        if SOLVERS[configuration.solver].seeded:
+        if solver.seeded or solver.compiled:
             attempt = prepare(configuration, max_steps=1)(configuration.seeds[0])
             attempt.evaluate(attempt.edges)
         else:
@@ -62,7 +62,7 @@ def run_trial(
             columns |= _time_columns("time", seconds)
             columns["time_includes_python"] = includes_python(configuration)
             if attempt.success:
-                tolerances = configuration.rtol, configuration.atol
+                tolerances = configuration.rtol, configuration.atols
                 columns |= measure_span(attempt.evaluate, attempt.edges, reference, *tolerances)
                 on_verdict()
                 columns |= _measure_on_grids(attempt, configuration, reference)
@@ -106,7 +106,7 @@ def _timed_solves(
 def _measure_on_grids(attempt: Attempt, configuration: Configuration, reference: Reference) -> Row:
     case = configuration.case
     evaluate = _Stopwatch(attempt.evaluate)
-    errors = measure_errors(evaluate, reference, configuration.rtol, configuration.atol)
+    errors = measure_errors(evaluate, reference, configuration.rtol, configuration.atols)
     if not attempt.has_dense_output:
         return errors
     dense = case.grid if case.dense_points is None else Grid(case.dense_points)

@@ -1,13 +1,18 @@
 import os
+import pickle
 import time
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import psutil
 import pytest
 
-from rpnn.sweep.execution import memory
+from rpnn import load_problem
+from rpnn.sweep.configuration import Case
+from rpnn.sweep.execution import memory, worker
 from rpnn.sweep.execution.sandbox import Sandbox
+from rpnn.sweep.grid import Grid
 from tests.sweep.execution.support import is_alive, wait_until
 
 MIB = 2**20
@@ -70,3 +75,16 @@ def test_a_container_limit_replaces_the_machine_total(tmp_path):
     assert memory.node_memory(tmp_path) == (720, 1000)
     (tmp_path / "memory.max").write_text("max\n")
     assert memory.node_memory(tmp_path)[1] == psutil.virtual_memory().total
+
+
+def test_a_large_grid_does_not_turn_a_success_into_a_timeout(reference_of):
+    problem, timeout = load_problem("prothero_robinson"), 0.2
+    reference = replace(reference_of(Case(problem)), case=Case(problem, Grid(20_000_000)))
+    part = {"solver": "cvode", "options": {}, "rtol": 1e-3, "atol": 1e-3, "timeout": timeout}
+    box = Sandbox(partial(worker._prepare, worker.Setup(False, b"")))
+    try:
+        rows, failure = box.run(partial(worker._trials, pickle.dumps(reference), [part], 60, 60))
+    finally:
+        box.close()
+    assert failure is None
+    assert [row["status"] for row in rows] == ["ok"]

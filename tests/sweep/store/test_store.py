@@ -155,3 +155,9 @@ def test_a_format_1_folder_opens_anywhere(tmp_path):
     assert list(load_results(folder, history=True)["current"]) == [True] * 3 + [False]
     stored = Configuration.from_json(Store(folder).definition(trials["config_id"][0]))
     assert stored.case.problem.fun(0, [3.0]) == [-6.0]
+
+
+def test_columns_that_came_later_are_empty_in_an_old_folder():
+    trials = load_results(Path(__file__).with_name("format-1"))
+    later = ["span_error", "span_unresolved", "time_includes_python", "atol_by_state"]
+    assert len(trials) and trials[later].isna().all(axis=None)

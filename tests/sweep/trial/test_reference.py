@@ -96,6 +96,7 @@ def test_the_cross_check_exposes_an_error_that_both_radau_solves_share(case_of, 
     monkeypatch.setattr(compute, "radau_iia", biased)
     reference = compute.compute_reference(case_of(KNOWN["stiff between the steps"][0]))
     assert reference.uncertainty == pytest.approx(1e-6, rel=0.01)
+    assert reference.span_uncertainty == pytest.approx(1e-6, rel=0.01)
 
 
 def test_an_unstable_problem_leaves_a_reference_uncertain(case_of, reference_of):
@@ -136,7 +137,8 @@ def test_the_cache_is_used_and_survives_damage(case_of, tmp_path, monkeypatch):
     t = np.linspace(3, 1, 7)
     assert len(computed) == 1
     assert np.array_equal(first(t), second(t))
-    assert (first.uncertainty, first.origin) == (second.uncertainty, second.origin)
+    for name in "origin", "edges", "peaks", "clock", "uncertainty", "span_uncertainty":
+        assert np.array_equal(getattr(first, name), getattr(second, name))
 
     (path,) = folder.iterdir()
     whole = path.read_bytes()

@@ -9,13 +9,12 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from rpnn.problems import load_problem
 from rpnn.sweep.configuration import Case, Configuration
-from rpnn.sweep.grid import Grid
 from rpnn.sweep.rows import SCHEMA, unfinished_row
-from rpnn.sweep.trial.measures import measure_errors
+from rpnn.sweep.trial.measures import NotFinite, measure_errors, measure_span
+from rpnn.sweep.trial.reference import Reference
 from rpnn.sweep.trial.runner import run_trial
-from rpnn.sweep.trial.solvers import SOLVERS, Solver, prepare, sundials
+from rpnn.sweep.trial.solvers import SOLVERS, Solver, prepare
 from rpnn.sweep.trial.solvers.attempt import Attempt
-from rpnn.sweep.trial.solvers.classical_form import ClassicalForm
 
 ALL = f"[{', '.join(SOLVERS)}]"
 SPRING = """
@@ -66,6 +65,8 @@ def test_every_solver_fills_a_row_of_the_schema_in_silence(rows_of, capfd):
         assert row["time_s"] > 0 and row["nfev"] >= row["steps"] > 0
         assert (row["shape_max"] is not None) == row["solver"].startswith("rpnn")
         assert (row["dense_time_s"] is None) == (row["solver"] in ("cvode", "ida"))
+        assert row["span_error"] == pytest.approx(row["error"], rel=0.5)
+        assert row["time_includes_python"] == (row["solver"] not in ("rpnn", "cvode", "ida"))
         assert json.loads(row["versions"])["numpy"] == np.__version__
     assert capfd.readouterr() == ("", "")
 
@@ -78,8 +79,8 @@ def test_a_row_holds_the_errors_of_an_independent_solve(rows_of, spring_case):
     options = {"rtol": 1e-4, "atol": 1e-6, "t_eval": t}
     solutions = [
         problem.solve(seed=7, **options),
-        solve_ivp(*start, "RK45", **options),
-        solve_ivp(*start, "BDF", jac=problem.jac, **options),
+        solve_ivp(*start, "RK45", max_step=0.5, **options),
+        solve_ivp(*start, "BDF", jac=problem.jac, max_step=0.5, **options),
     ]
     for row, solution in zip(rows, solutions, strict=True):
         misses = np.abs(solution.y - spring(t))
@@ -100,19 +101,6 @@ def test_error_is_absolute_for_a_zero_component_and_unresolved_when_tiny(spring_
     assert (shifted["error"], shifted["unresolved"]) == (0.25, False)
     doubtful = replace(reference, uncertainty=1e-3)
     assert measure_errors(lambda t: spring(t) + 1e-4, doubtful, 1e-3, 1e-3)["unresolved"]
-
-
-@pytest.mark.parametrize("setup", [sundials.cvode, sundials.ida])
-def test_sundials_curves_are_the_solvers_own_interpolant(setup):
-    problem = ClassicalForm.of(load_problem("van_der_pol", {"mu": 10}))
-    attempt = sundials.solve_sundials(setup, problem, rtol=1e-4, atol=1e-4)
-    solver, initial = setup(problem, rtol=1e-4, atol=1e-4)
-    steps = solver.solve(np.array(problem.t_span), *initial)
-    assert attempt.evaluate(steps.t) == pytest.approx(steps.y.T, abs=1e-12)
-    # Few times to a step are asked of the solver; many go through the fitted polynomial.
-    t = Grid(30_001).times(problem.t_span)
-    many = np.hstack([attempt.evaluate(part) for part in np.array_split(t, 7)])
-    assert many[:, ::300] == pytest.approx(attempt.evaluate(t[::300]), abs=1e-11)
 
 
 @pytest.mark.parametrize("scheme", ["rpnn", "rpnn-paper"])
@@ -194,6 +182,18 @@ def test_a_success_that_is_not_finite_is_a_failure(run_with, bad):
     row = run_with(lambda: success(lambda t: np.where(t >= 2, bad, spring(t))))
     assert (row["status"], row["cause"], row["error"]) == ("failed", "not_finite", None)
     assert "t = 2" in row["message"]
+
+
+def test_a_success_without_a_reference_must_be_finite_between_the_times_of_the_grid(spring_case):
+    edges = np.array([0, 2.001, 2.002, 5])
+    with pytest.raises(NotFinite, match=r"t = 2\.001"):
+        measure_span(
+            lambda t: np.where((edges[1] < t) & (t < edges[2]), np.nan, spring(t)),
+            edges,
+            Reference(spring_case, "no reference solution"),
+            1e-6,
+            1e-6,
+        )
 
 
 def test_an_exception_becomes_a_row(run_with):

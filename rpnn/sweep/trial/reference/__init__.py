@@ -49,7 +49,7 @@ def _read(path: Path, case: Case) -> Reference | None:
     with path.open("rb") as file, np.load(file) as stored:
         pieces = None
         if "powers" in stored:
-            pieces = PPoly.construct_fast(stored["powers"], stored["edges"], axis=1)
+            pieces = PPoly.construct_fast(stored["powers"], stored["steps"], axis=1)
         parts = {name: stored[name] for name in _ARRAYS}
         parts |= {name: float(stored[name]) for name in _NUMBERS}
         reference = Reference(case, str(stored["origin"]), pieces, **parts)
@@ -61,6 +61,6 @@ def _write(path: Path, reference: Reference) -> None:
     arrays = {name: getattr(reference, name) for name in ("origin", *_ARRAYS, *_NUMBERS)}
     arrays["probes"] = _probes(reference)
     if reference.pieces is not None:
-        arrays["powers"] = reference.pieces.c
+        arrays |= {"powers": reference.pieces.c, "steps": reference.pieces.x}
     with drafting(path) as draft:
         np.savez(draft, **arrays)

@@ -31,6 +31,8 @@ ROUNDING = 8 * EPSILON
 _TOLERANCES = (1e-13, 1e-11, 1e-9, 1e-7, 1e-5)
 _STAGES, _CHECK_STAGES = 9, 8
 _PILOT_TOLERANCE, _PILOT_STEPS = 1e-6, 100_000
+# Every trial is sampled within each piece, and that needs far less than 13 digits' resolution.
+_STEPS_PER_PIECE = 4
 _FEWEST_BDF_STEPS = 1001  # so that it meets short inputs that Radau may have stepped over
 # If f does not depend on t, a solution that is shifted in time is still a solution, and errors of
 # timing build up as others do. If it does, the input sets the timing, and a shift is a poor excuse.
@@ -56,14 +58,16 @@ def _computed(case: Case) -> Reference:
     problem = case.problem
     floor, max_steps = _pilot(problem)
     tolerance, pieces, check = _tightest_pair(problem, floor, max_steps)
-    reference = _described(case, "", pieces, pieces, pieces.x)
+    edges = np.union1d(pieces.x[::_STEPS_PER_PIECE], [*problem.t_span, *problem.breakpoints])
+    edges = edges if edges[0] == problem.t_span[0] else edges[::-1].copy()
+    reference = _described(case, "", pieces, pieces, edges)
     name, tight, loose = _second_method(problem, tolerance, floor, 6 * max_steps)
 
     def on_grid(first: Curve, second: Curve, _: Floats) -> float:
         return max(_distance(first(t), second(t), reference.scale) for t in case.chunks())
 
     def over_span(first: Curve, second: Curve, edges: Floats) -> float:
-        samples = Samples(first, second, [pieces.x, edges], len(problem.y0))
+        samples = Samples(first, second, [reference.edges, edges], len(problem.y0))
         return samples.largest_errors([reference.against_peaks])[0]
 
     def uncertainty(distance: Callable[[Curve, Curve, Floats], float]) -> tuple[float, float]:
@@ -101,7 +105,7 @@ def _described(
         peaks=np.where(peaks > 0, peaks, 1.0),
         scale=np.where(scale > 0, scale, 1.0),
         clock=_DRIVEN_CLOCK if _is_driven(problem, curve, edges) else 1.0,
-        stiffness_ratio=stiffness_ratio(problem, curve, edges),
+        stiffness_ratio=stiffness_ratio(problem, curve, edges if pieces is None else pieces.x),
     )
 
 

@@ -30,7 +30,7 @@ def edges_of(problem: Problem, exact: Curve) -> Floats:
     (start, end), size = problem.t_span, len(problem.y0)
     count = max(_SCANNED_VALUES // size, _FEWEST_SCANNED_TIMES)
     scan = np.linspace(min(start, end), max(start, end), count)[1:-1]
-    peaks = np.max([np.abs(exact(t)).max(axis=1) for t in _chunks(scan, size)], axis=0)
+    peaks = np.nanmax([np.nanmax(abs(exact(t)), axis=1) for t in _chunks(scan, size)], axis=0)
     edges = np.union1d(problem.t_span, problem.breakpoints)
     pieces = np.stack([edges[:-1], edges[1:]], axis=1)
     for _ in range(_MOST_HALVINGS):

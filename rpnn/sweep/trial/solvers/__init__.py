@@ -16,19 +16,24 @@ from rpnn.sweep.configuration import Configuration
 from rpnn.sweep.trial.solvers.attempt import Attempt
 from rpnn.sweep.trial.solvers.classical_form import ClassicalForm, join_curves
 from rpnn.sweep.trial.solvers.scipy_solvers import solve_implicit, solve_rk45
-from rpnn.sweep.trial.solvers.sundials import cvode, ida, solve_sundials
+from rpnn.sweep.trial.solvers.sundials import solve_sundials
 
 _COUNTS = ("steps", "rejections", "points", "nfev", "njev", "nlu")
+_FEWEST_STEPS = 10  # as RPNN and MATLAB's solvers take; a longer step can skip a whole input
 
 
 @dataclass(frozen=True)
 class Solver:
-    """`solve(problem, rtol=, atol=, **options)`. A scheme of RPNN also takes `seed`."""
+    """`solve(problem, rtol=, atol=, **options)`. A scheme of RPNN also takes `seed`.
+
+    A `compiled` solver runs no Python in its loop, unless the problem is written in Python.
+    """
 
     solve: Callable[..., Attempt]
     scheme_options: type | None = None
     solves_daes: bool = False
     compiled: bool = False
+    takes_atol_by_state: bool = True
 
     @property
     def seeded(self) -> bool:
@@ -46,8 +51,10 @@ def _solve_rpnn(scheme: str, problem: Problem, **options: Any) -> Attempt:
 
 
 def _solve_classical(solve: Callable[..., Attempt], problem: Problem, **options: Any) -> Attempt:
-    """Starts afresh wherever an input jumps, as RPNN does."""
-    pieces = ClassicalForm.of(problem).pieces(problem.breakpoints)
+    """Like RPNN, it starts afresh wherever an input jumps, and has a cap on its steps."""
+    cap = abs(problem.t_span[1] - problem.t_span[0]) / _FEWEST_STEPS
+    options["max_step"] = min(options.get("max_step", cap), cap)
+    pieces = ClassicalForm.of(problem, options["atol"]).pieces(problem.breakpoints)
     attempts = [solve(pieces[0], **options)]
     for piece in pieces[1:]:
         if attempts[-1].success:
@@ -63,19 +70,21 @@ def _solve_classical(solve: Callable[..., Attempt], problem: Problem, **options:
     )
 
 
-def _classical(solve: Callable[..., Attempt], *choice: Any, solves_daes: bool = False) -> Solver:
-    return Solver(partial(_solve_classical, partial(solve, *choice)), None, solves_daes)
+def _classical(solve: Callable[..., Attempt], **traits: bool) -> Solver:
+    return Solver(partial(_solve_classical, solve), None, **traits)
 
 
 SOLVERS: Mapping[str, Solver] = {
     "rpnn": Solver(partial(_solve_rpnn, "fast"), FastOptions, solves_daes=True, compiled=True),
-    "rpnn-paper": Solver(partial(_solve_rpnn, "paper"), PaperOptions, solves_daes=True),
-    "radau": _classical(solve_implicit, "Radau"),
-    "bdf": _classical(solve_implicit, "BDF"),
-    "lsoda": _classical(solve_implicit, "LSODA"),
+    "rpnn-paper": Solver(
+        partial(_solve_rpnn, "paper"), PaperOptions, solves_daes=True, takes_atol_by_state=False
+    ),
+    "radau": _classical(partial(solve_implicit, "Radau")),
+    "bdf": _classical(partial(solve_implicit, "BDF")),
+    "lsoda": _classical(partial(solve_implicit, "LSODA")),
     "rk45": _classical(solve_rk45),
-    "cvode": _classical(solve_sundials, cvode),
-    "ida": _classical(solve_sundials, ida, solves_daes=True),
+    "cvode": _classical(partial(solve_sundials, False), compiled=True),
+    "ida": _classical(partial(solve_sundials, True), solves_daes=True, compiled=True),
 }
 
 
@@ -87,7 +96,7 @@ def includes_python(configuration: Configuration) -> bool:
 def prepare(configuration: Configuration, **overrides: Any) -> Callable[[int | None], Attempt]:
     """A function that solves the configuration for a seed. Notices go into the message."""
     solver = SOLVERS[configuration.solver]
-    options = {"rtol": configuration.rtol, "atol": configuration.atol}
+    options: dict[str, Any] = {"rtol": configuration.rtol, "atol": configuration.atols}
     options |= {**configuration.options, **overrides}
 
     def solve(seed: int | None) -> Attempt:

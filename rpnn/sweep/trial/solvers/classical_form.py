@@ -12,7 +12,9 @@ from rpnn.arrays import Floats
 from rpnn.problems import Problem
 from rpnn.problems.problem import system_of
 from rpnn.solver.breakpoints import Piece, pieces
+from rpnn.solver.checks import dense
 from rpnn.solver.system.constraints import null_spaces
+from rpnn.solver.system.native_equations import NativeEquations
 from rpnn.solver.system.system import System
 from rpnn.sweep.trial.solvers.attempt import Curve
 
@@ -23,7 +25,7 @@ SPARSE_FROM_STATES = 80
 SPARSE_UP_TO_DENSITY = 0.2
 _START_TOLERANCE = 1e-9  # Newton goes on to a thousandth of it, and then takes one more step
 # So many calls in a row, at times that differ by less than this share, are a stall.
-_STALL_CALLS, _STALL_SHARE = 20_000, 2e-14
+_STALL_CALLS, STALL_SHARE = 20_000, 2e-14
 
 
 class StallError(RuntimeError):
@@ -32,7 +34,11 @@ class StallError(RuntimeError):
 
 @dataclass(frozen=True)
 class ClassicalForm:
-    """`pattern` is where M - h J can be non-zero. Without one, `jac` gives a dense matrix."""
+    """`pattern` is where M - h J can be non-zero. Without one, `jac` gives a dense matrix.
+
+    `native` holds a compiled problem's machine code. `difference_calls` counts the values of f
+    that `jac` has used for finite differences.
+    """
 
     y0: Floats
     fun: Function
@@ -41,14 +47,25 @@ class ClassicalForm:
     pattern: sparse.csc_array | None
     system: System
     piece: Piece
+    native: NativeEquations | None
+    difference_calls: Callable[[], int]
 
     @classmethod
-    def of(cls, problem: Problem) -> "ClassicalForm":
+    def of(cls, problem: Problem, atol: float | Floats | None = None) -> "ClassicalForm":
+        """Finite differences take their steps from `atol`, as they do for RPNN."""
         mass = None if problem.mass is None else sparse.csc_array(problem.mass)
-        pattern = _pattern(problem, mass)
-        jac = problem.jac if pattern is None else problem.sparse_jac
+        pattern, system, native = _pattern(problem, mass), system_of(problem), problem.native
+        equations = system.equations.for_one_solve()
+        if native is None:
+            fun, jac = _sharing_values(
+                equations, atol, dense if pattern is None else sparse.csc_array
+            )
+        else:
+            fun, jac = problem.fun, problem.jac if pattern is None else problem.sparse_jac
         y0, (whole,) = np.array(problem.y0), pieces(problem.t_span, None)
-        return cls(y0, problem.fun, jac, mass, pattern, system_of(problem), whole)
+        return cls(
+            y0, fun, jac, mass, pattern, system, whole, native, lambda: equations.difference_calls
+        )
 
     @property
     def t_span(self) -> tuple[float, float]:
@@ -59,23 +76,28 @@ class ClassicalForm:
         mass = sparse.eye_array(len(self.y0), format="csc") if self.mass is None else self.mass
         return mass.toarray() if self.pattern is None else mass
 
-    def explicit(self) -> "ClassicalForm":
-        """The same equations as y' = g(t, y)."""
-        mass, fun, jac = self.mass, self.fun, self.jac
-        if mass is None:
-            return self
-        if count_constraints(mass):
+    def inverse_mass(self) -> Any:
+        """M⁻¹, which is sparse only if M is diagonal and the Jacobian is sparse."""
+        mass = self.mass
+        assert mass is not None
+        if self.system.constraints:
             raise ValueError("the mass matrix is singular, and this solver is for ODEs only")
         if mass.nnz == np.count_nonzero(mass.diagonal()) and self.pattern is not None:
-            inverse, pattern = sparse.diags_array(1 / mass.diagonal(), format="csc"), self.pattern
-        else:
-            inverse, pattern = np.linalg.inv(mass.toarray()), None
+            return sparse.diags_array(1 / mass.diagonal(), format="csc")
+        return np.linalg.inv(mass.toarray())
+
+    def explicit(self) -> "ClassicalForm":
+        """The same equations as y' = g(t, y)."""
+        if self.mass is None:
+            return self
+        inverse, fun, jac = self.inverse_mass(), self.fun, self.jac
         return replace(
             self,
             fun=lambda t, y: inverse @ fun(t, y),
             jac=lambda t, y: inverse @ jac(t, y),
             mass=None,
-            pattern=pattern,
+            pattern=self.pattern if sparse.issparse(inverse) else None,
+            native=None,
         )
 
     def consistent_start(self) -> tuple[Floats, Floats]:
@@ -112,13 +134,19 @@ def count_constraints(mass: Any) -> int:
     return 0 if mass is None else null_spaces(sparse.csr_array(mass))[1].shape[1]
 
 
+def bandwidths(pattern: sparse.csc_array) -> tuple[int, int]:
+    """How far the entries reach below the diagonal, and above it."""
+    rows, columns = pattern.nonzero()
+    return int((rows - columns).max(initial=0)), int((columns - rows).max(initial=0))
+
+
 def stopping_stalls(fun: Function) -> Function:
-    """LSODA and SUNDIALS take steps too short to change t, for ever if the solution blows up."""
+    """If the solution blows up, LSODA goes on for ever with steps too short to change t."""
     calls, anchor = 0, 0.0
 
     def watched(t: float, y: Floats) -> Floats:
         nonlocal calls, anchor
-        if abs(t - anchor) > _STALL_SHARE * abs(t):
+        if abs(t - anchor) > STALL_SHARE * abs(t):
             calls, anchor = 0, t
         elif (calls := calls + 1) > _STALL_CALLS:
             raise StallError(f"at t = {t:.6g}: the steps no longer advance t")
@@ -137,6 +165,26 @@ def join_curves(forms: Sequence[ClassicalForm], curves: Sequence[Curve]) -> Curv
         return np.hstack([c(part) for c, part in zip(curves, parts, strict=True) if len(part)])
 
     return joined if len(curves) > 1 else curves[0]
+
+
+def _sharing_values(
+    equations: Any, atol: float | Floats | None, stored: Callable[[Any], Any]
+) -> tuple[Function, Function]:
+    """f and its Jacobian, whose finite differences reuse the latest f if it is at their point."""
+    latest: tuple[Any, Any, Any] = None, None, None
+
+    def fun(t: float, y: Floats) -> Floats:
+        nonlocal latest
+        f = equations.fun(t, y)
+        latest = t, y.tobytes(), f
+        return f
+
+    def jac(t: float, y: Floats) -> Any:
+        return stored(
+            equations.jac(t, y, atol, latest[2] if latest[:2] == (t, y.tobytes()) else None)
+        )
+
+    return fun, jac
 
 
 def _pattern(problem: Problem, mass: sparse.csc_array | None) -> sparse.csc_array | None:

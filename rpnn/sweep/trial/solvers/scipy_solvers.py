@@ -11,7 +11,7 @@ from scipy.interpolate import PPoly
 
 from rpnn.arrays import Floats
 from rpnn.sweep.trial.solvers.attempt import Attempt
-from rpnn.sweep.trial.solvers.classical_form import ClassicalForm, stopping_stalls
+from rpnn.sweep.trial.solvers.classical_form import ClassicalForm, bandwidths, stopping_stalls
 
 _RK45_STAGES = 6
 _RK45_DEGREE = 4
@@ -21,10 +21,11 @@ def solve_implicit(method: str, equations: ClassicalForm, **options: Any) -> Att
     ode = equations.explicit()
     fun = stopping_stalls(ode.fun) if method == "LSODA" else ode.fun
     options |= jacobian_arguments(method, ode)
-    start = perf_counter()
+    before, start = ode.difference_calls(), perf_counter()
     result = solve_ivp(fun, ode.t_span, ode.y0, method, dense_output=True, **options)
     seconds = perf_counter() - start
     work = {count: int(result[count]) for count in ("nfev", "njev", "nlu")}
+    work["nfev"] += ode.difference_calls() - before
     return _attempt(result.success, result.message, seconds, result.t, result.sol, work)
 
 
@@ -32,8 +33,7 @@ def jacobian_arguments(method: str, ode: ClassicalForm) -> dict[str, Any]:
     """The keywords that give `method` the Jacobian in its best form. LSODA knows only bands."""
     if method != "LSODA" or ode.pattern is None:
         return {"jac": ode.jac}
-    rows, columns = ode.pattern.nonzero()
-    lower, upper = int((rows - columns).max()), int((columns - rows).max())
+    lower, upper = bandwidths(ode.pattern)
     if 2 * lower + upper >= len(ode.y0):
         return {"jac": lambda t, y: ode.jac(t, y).toarray()}
 
