@@ -9,6 +9,10 @@ problems:
   - problem: van_der_pol
     parameters: {mu: 100}
     solvers: [{solver: rpnn, shape_scale: [1, 10, 100]}, rpnn-paper, radau, bdf, cvode]
+  # The paper scheme is left out here, where it would take most of the study's time.
+  - problem: van_der_pol
+    parameters: {mu: 1000}
+    solvers: [{solver: rpnn, shape_scale: [1, 10, 100]}, radau, bdf, cvode]
   - problem: rober
   - problem: hires
 solvers:

@@ -95,12 +95,12 @@ def solve(
 
 
 def _parameters(settings: list[str]) -> dict[str, float]:
-    from rpnn.reading.text import read_number
+    from rpnn.problems.expressions.parser import read_constant
 
     parameters: dict[str, float] = {}
     for setting in settings:
         name, _, text = (part.strip() for part in setting.partition("="))
-        value = read_number(text)
+        value = read_constant(text)
         if value is None:
             raise InputError(f"--parameter {setting!r}: write NAME=NUMBER, as in mu=1.5e3")
         if name in parameters:

@@ -35,7 +35,10 @@ def sweep(
     keep_going: Annotated[
         bool, Option("--keep-going", help="Do not stop early when every trial fails.")
     ] = False,
-    dry_run: Annotated[bool, Option("--dry-run", help="Print the counts and run nothing.")] = False,
+    dry_run: Annotated[
+        bool,
+        Option("--dry-run", help="List the values of each axis and count the trials; run nothing."),
+    ] = False,
 ) -> None:
     """Run a sweep, or the part of it that the results folder lacks."""
     from rpnn.cli import overview
@@ -44,7 +47,8 @@ def sweep(
 
     out = out or Path("results", config.stem)
     if dry_run:
-        print(driver.dry_run(config, out, retry=retry).describe())
+        counts = driver.dry_run(config, out, retry=retry)
+        print(*counts.axes, counts.describe(), sep="\n")
         return
     try:
         result = run_sweep(

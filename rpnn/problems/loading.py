@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from rpnn.errors import InputError
-from rpnn.problems.catalogue import catalogue_definition, catalogue_names
+from rpnn.problems.catalogue import catalogue_definition, catalogue_names, catalogue_spelling
 from rpnn.problems.definition import Definition
 from rpnn.problems.file.definition import FileDefinition
 from rpnn.problems.python.definition import Origin
@@ -30,9 +30,11 @@ def restore_definition(stored: Mapping[str, Any]) -> Definition:
 
 
 def find_definition(problem: str | os.PathLike[str], folder: Path) -> Definition:
-    if isinstance(problem, str) and problem in catalogue_names():
-        return catalogue_definition(problem)
     path = folder / os.path.expanduser(problem)
+    name = catalogue_spelling(problem) if isinstance(problem, str) else ""
+    # A file named ROBER is still that file; only the catalogue's own spelling hides one.
+    if name in catalogue_names() and (name == problem or not os.path.isfile(path)):
+        return catalogue_definition(name)
     if path.suffix == ".py":
         raise InputError(
             f"{path}: name a Python problem as module:object, as in {path.stem}:problem"

@@ -9,7 +9,9 @@ from pathlib import Path
 from rpnn.errors import InputError
 
 MAX_FILE_BYTES = 32 * 2**20
-UNDECODABLE = "\ufffd"
+# A byte that is not UTF-8 is kept as a private-use character, until its place shows what it is.
+_KEPT_BYTES = {0xDC00 + byte: 0x100000 + byte for byte in range(128, 256)}
+UNDECODABLE = re.compile("[\ufffd\U00100080-\U001000ff]")
 
 MINUS_SIGNS = "\u2212\u2013\u2010\u2011"
 UNSIGNED_NUMBER = rf"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][-+{MINUS_SIGNS}]?[0-9]+)?"
@@ -28,7 +30,7 @@ _INVISIBLE = re.compile("[\ufeff\u200b\u2060]")
 
 
 def read_text(path: Path) -> str:
-    """A file's text, with Unix line ends. Bytes that its encoding forbids become UNDECODABLE."""
+    """A file's text, with Unix line ends. Bytes that its encoding forbids match UNDECODABLE."""
     try:
         with path.open("rb") as file:
             raw = file.read(MAX_FILE_BYTES + 1)
@@ -36,9 +38,23 @@ def read_text(path: Path) -> str:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     if len(raw) > MAX_FILE_BYTES:
         raise InputError(f"{path}: is larger than the limit of {MAX_FILE_BYTES // 2**20} MiB")
-    text = raw.decode(_encoding(raw), errors="replace")
+    try:
+        text = raw.decode(encoding := _encoding(raw))
+    except UnicodeDecodeError:
+        errors = "surrogateescape" if encoding == "utf-8" else "replace"
+        text = raw.decode(encoding, errors).translate(_KEPT_BYTES)
     text = _INVISIBLE.sub("", _WIDE_SPACES.sub(" ", text)).removesuffix("\x1a")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def as_windows_1252(text: str) -> str:
+    """Guesses at the bytes that were not UTF-8. Only prose can afford a wrong guess."""
+
+    def guess(found: re.Match[str]) -> str:
+        byte = ord(found[0]) - 0x100000
+        return bytes([byte]).decode("cp1252", "replace") if byte > 0 else found[0]
+
+    return UNDECODABLE.sub(guess, text)
 
 
 def _encoding(raw: bytes) -> str:

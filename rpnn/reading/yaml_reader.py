@@ -12,7 +12,8 @@ from typing import Any
 import yaml
 
 from rpnn.errors import InputError
-from rpnn.reading.text import UNDECODABLE, read_number, shorten
+from rpnn.reading.commas import number_with_commas
+from rpnn.reading.text import UNDECODABLE, as_windows_1252, read_number, shorten
 
 MAX_NESTING = 30
 MAX_VALUES = 2_000_000
@@ -28,6 +29,7 @@ _WORDS: dict[str, Any] = {
     **dict.fromkeys((".nan", ".NaN", ".NAN"), math.nan),
 }
 _SURROGATE_PAIR = re.compile(r"(?<!\\)\\ud[89ab][0-9a-f]{2}\\ud[c-f][0-9a-f]{2}", re.IGNORECASE)
+_PROSE = frozenset({("description",), ("source",), ("checked",)})
 _Parser = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 
 
@@ -52,7 +54,7 @@ def _syntax_message(error: yaml.MarkedYAMLError, text: str, source: str) -> str:
     mark = error.problem_mark
     line, column = (mark.line, mark.column) if mark else (0, 0)
     typed = "".join(text.split("\n")[line : line + 1])
-    if UNDECODABLE in typed:
+    if UNDECODABLE.search(typed):
         advice = "save the file as UTF-8"
     elif re.search(r":\s+-\s", typed):
         advice = "leave no space after a leading minus sign, or quote the expression"
@@ -103,7 +105,7 @@ class _Reader:
         before = self.values
         self.count(event, 1)
         if isinstance(event, yaml.ScalarEvent):
-            found = self.scalar(event)
+            found = self.scalar(event, is_prose=place in _PROSE)
         elif isinstance(event, yaml.SequenceStartEvent):
             found = self.sequence(place)
         else:
@@ -125,14 +127,13 @@ class _Reader:
         return found
 
     def text(self, event: Any) -> str:
-        if UNDECODABLE in event.value:
-            raise self.error(
-                event, f"{shorten(event.value)!r} is not UTF-8 or UTF-16; save the file as UTF-8"
-            )
+        if UNDECODABLE.search(event.value):
+            shown = shorten(UNDECODABLE.sub("\ufffd", event.value))
+            raise self.error(event, f"{shown!r} is not UTF-8 or UTF-16; save the file as UTF-8")
         return event.value
 
-    def scalar(self, event: Any) -> Any:
-        text = self.text(event)
+    def scalar(self, event: Any, is_prose: bool) -> Any:
+        text = as_windows_1252(event.value) if is_prose else self.text(event)
         if event.style:
             return text
         number = read_number(text)
@@ -140,8 +141,22 @@ class _Reader:
 
     def sequence(self, place: Place) -> list[Any]:
         items: list[Any] = []
+        runs: list[list[str]] = []  # of items with nothing but a comma between them
+        events: list[Any] = []
         while not isinstance(event := self.next(), yaml.SequenceEndEvent):
             items.append(self.value(event, (*place, len(items))))
+            if not events or event.start_mark.index != events[-1].end_mark.index + 1:
+                runs.append([])
+            is_plain = isinstance(event, yaml.ScalarEvent) and not event.style
+            runs[-1].append(event.value if is_plain else "?")
+            events[1:] = [event]
+        if number := number_with_commas(runs):
+            raise self.error(
+                events[0],
+                f"the comma in {shorten(number)!r} would split it into separate items. Write "
+                "numbers with a decimal point and no thousands separator, as in 1000 or 0.5, and "
+                "put a space after each comma between items",
+            )
         return items
 
     def mapping(self, place: Place, in_braces: bool) -> dict[str, Any]:

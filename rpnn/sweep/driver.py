@@ -4,7 +4,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, closing, nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -42,6 +42,8 @@ class SweepCounts:
     set_aside: int
     """Stored rows that the sweep file no longer asks for."""
     seconds: float = 0.0
+    axes: tuple[str, ...] = field(default=(), repr=False)
+    notices: tuple[str, ...] = field(default=(), repr=False)
 
     @property
     def reused(self) -> int:
@@ -57,7 +59,7 @@ class SweepCounts:
                 f"\n{self.set_aside:,} stored rows are from other equations, options, seeds or "
                 "versions of rpnn. They are kept, but not reused or reported."
             )
-        return text
+        return "\n".join([text, *(f"notice: {notice}" for notice in self.notices)])
 
 
 def execute(
@@ -118,7 +120,9 @@ def _count(sweep: Sweep, folder: Path, index: TrialIndex | None, retry: bool) ->
         missing = sum(len(index.missing(config_id, retry=retry)) for config_id in index.plan.seeds)
         set_aside = index.unplanned_rows
     counts = len(sweep.cases), sweep.configuration_count, sweep.trial_count
-    return SweepCounts(folder, sweep.name, *counts, missing, set_aside)
+    return SweepCounts(
+        folder, sweep.name, *counts, missing, set_aside, 0.0, sweep.axes, sweep.notices
+    )
 
 
 def _missing(sweep: Sweep, index: TrialIndex, retry: bool) -> Iterator[Configuration]:
@@ -136,9 +140,7 @@ def _run(
     streak: Streak,
     advance: Advance,
 ) -> None:
-    from rpnn.sweep.execution.scheduler import (
-        Scheduler,  # imports Ray, which a dry run has no use for
-    )
+    from rpnn.sweep.execution.scheduler import Scheduler  # a dry run need not import Ray
 
     modules = {case.problem.module for case in sweep.cases if case.problem.module}
     setup = Setup(

@@ -7,7 +7,9 @@ problems:
       k_bind: {log: [1e2, 1e6], count: 3}   # 1e2, 1e4, 1e6
 solvers:
   - rpnn                         # options are axes too: {solver: rpnn, shape_scale: [1, 10]}
-  - radau                        # also bdf, lsoda, rk45, cvode, ida, rpnn-paper
-tolerances: [1e-4, 1e-8]         # rtol = atol, or {rtol: 1e-6, atol: 1e-10}
+  - cvode                        # compiled, as rpnn is
+  - radau                        # also bdf, lsoda, rk45, ida, rpnn-paper
+tolerances:                      # each sets rtol and atol, or is {rtol: 1e-6, atol: 1e-10}
+  - {log: [1e-4, 1e-10], count: 4}   # several, so that solvers can be compared at equal error
 seeds: 10                        # a count, or a list
-timeout: 60                      # seconds a trial
+timeout: 60                      # seconds per trial

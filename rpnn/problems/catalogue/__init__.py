@@ -1,5 +1,6 @@
 """The built-in problems: the files in this folder, and one that is generated."""
 
+import re
 from functools import cache
 from pathlib import Path
 
@@ -28,12 +29,20 @@ def catalogue_names() -> tuple[str, ...]:
     return (*_FILES, Brusselator.name)
 
 
-def catalogue_text(name: str) -> str:
+def catalogue_spelling(typed: str) -> str:
+    """As the catalogue spells its names, so that ROBER and "Van der Pol" are found."""
+    return re.sub(r"[-–\s]+", "_", typed.strip().casefold())
+
+
+def catalogue_text(typed: str) -> str:
     """An entry as a problem file, with its default parameters."""
+    name = catalogue_spelling(typed)
     if name == Brusselator.name:
         return Brusselator().text()
     if name not in _FILES:
-        raise InputError(f"{name!r} is not in the catalogue{did_you_mean(name, catalogue_names())}")
+        raise InputError(
+            f"{typed!r} is not in the catalogue{did_you_mean(name, catalogue_names())}"
+        )
     return Path(__file__).with_name(f"{name}.yaml").read_text(encoding="utf-8")
 
 

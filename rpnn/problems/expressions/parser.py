@@ -74,9 +74,24 @@ def parse(text: str, graph: Graph, names: Mapping[str, int]) -> int:
     if len(text) > MAX_LENGTH:
         raise ExpressionError(f"is longer than the limit of {MAX_LENGTH:,} characters")
     parser = _Parser(text, graph, names)
+    parser.require_one_expression()
     node = parser.expression()
     parser.expect(_END)
     return node
+
+
+def read_constant(text: str) -> int | float | None:
+    """The value of a number, or of arithmetic on numbers such as 3*10^7; otherwise None."""
+    if (number := read_number(text.strip())) is not None:
+        return number
+    graph = Graph()
+    try:
+        value = float(graph.evaluate([parse(text, graph, {})], {})[0])
+    except ExpressionError:
+        return None
+    # 3*10^-7 misses 3e-7 by rounding, and would not count as the same trial.
+    short = float(f"{value:.12g}")
+    return short if abs(short - value) <= 2 * math.ulp(value) else value
 
 
 class _Parser:
@@ -87,6 +102,15 @@ class _Parser:
         self.tokens = [*tokenize(text), _END]
         self.at = 0
         self.depth = 0
+
+    def require_one_expression(self) -> None:
+        """These two mistakes would otherwise be reported as whatever stands next to them."""
+        if "=" in self.tokens:
+            at = self.tokens.index("=")
+            inside = self.tokens[:at].count("(") > self.tokens[:at].count(")")
+            raise self.error(f"unexpected '='; {_ADVICE['==' if inside else '=']}", at)
+        if len(self.tokens) > 1 and self.tokens[-2] in (",", ";"):
+            raise self.error(f"remove the {self.tokens[-2]!r} at the end", len(self.tokens) - 2)
 
     def expression(self, floor: int = 0) -> int:
         self.depth += 1

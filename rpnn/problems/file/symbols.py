@@ -24,6 +24,8 @@ _SORTED_STATES = (
     "a list follows the order of the states, but a tool seems to have sorted those (y10 before "
     "y2); restore their order, or give these values by name"
 )
+_DERIVATIVE = re.compile(r"d/dt\(?(\w+)\)?|d\(?(\w+)\)?/dt|(\w+)['’′]")
+_HIGHER_DERIVATIVE = re.compile(r"['’′]{2}|[″\"]|/ *dt *\^?[2-9²³]")
 
 Value = TypeVar("Value")
 
@@ -101,9 +103,12 @@ class Symbols:
         """Entries whose keys are states, each with its place, by the position of its state."""
         found = {}
         for typed, value in entries.items():
-            position = self._positions.get(canonical_name(typed) or "")
+            name = _state_of_equation(typed) if place == ("equations",) else typed
+            position = self._positions.get(canonical_name(name) or "")
             if position is None:
-                message = f"is not listed in 'states'{did_you_mean(typed, self.states)}"
+                message = f"is not listed in 'states'{did_you_mean(name, self.states)}"
+                if _HIGHER_DERIVATIVE.search(typed):
+                    message = "is not of first order; give each lower derivative a state of its own"
                 raise self.document.error((*place, typed), message)
             if position in found:
                 message = f"is a second entry for {self.states[position]}; keep one of them"
@@ -117,7 +122,9 @@ class Symbols:
         """A value and its place for every state, from a mapping or a list in the states' order."""
         if isinstance(entries, list):
             if len(entries) != len(self.states):
-                message = f"has {len(entries)} items; it needs {len(self.states)}, one a state"
+                message = (
+                    f"has {len(entries)} items; it needs {len(self.states)}, one for each state"
+                )
                 raise self.document.error(place, message)
             if self._look_sorted:
                 raise self.document.error(place, _SORTED_STATES)
@@ -134,6 +141,12 @@ class Symbols:
         """Tools that sort keys put y10 before y2, and leave lists as they were."""
         padded = [re.sub(r"\d+", lambda digits: digits[0].zfill(20), s) for s in self.states]
         return list(self.states) == sorted(self.states) and padded != sorted(padded)
+
+
+def _state_of_equation(key: str) -> str:
+    """The key of y's equation may also be dy/dt, d/dt y or y', each with y(t) for y."""
+    match = _DERIVATIVE.fullmatch(key.replace(" ", "").replace("(t)", ""))
+    return next(filter(None, match.groups())) if match else key
 
 
 def listed(values: list[Value], *place: str | int) -> list[tuple[Value, Place]]:

@@ -1,7 +1,8 @@
 """Values in a sweep file: one value, a list of them, or a log-spaced range."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
@@ -9,13 +10,17 @@ from typing import Any
 import numpy as np
 
 from rpnn.errors import InputError
+from rpnn.problems.expressions.parser import read_constant
 from rpnn.reading.document import Document
-from rpnn.reading.text import did_you_mean, read_number, shorten
+from rpnn.reading.text import MINUS_SIGNS, UNSIGNED_NUMBER, did_you_mean, shorten
 from rpnn.reading.yaml_reader import Place
 
 MAX_RANGE_COUNT = 10_000
 _RANGE_DIGITS = 6
 _RANGE_FORM = "{log: [first, last], count: n}"
+# Whoever types 1-10 means a range, and not -9.
+_DASHED_RANGE = re.compile(rf"{UNSIGNED_NUMBER} *[-{MINUS_SIGNS}] *{UNSIGNED_NUMBER}")
+_MOST_LISTED = 30
 
 
 @dataclass(frozen=True)
@@ -31,7 +36,9 @@ class TypedValue:
 
     def expected(self, what: str) -> InputError:
         got = "nothing" if self.value is None else shorten(repr(self.value))
-        if isinstance(self.value, str) and ("," in self.value or ";" in self.value):
+        if isinstance(self.value, str) and self.value.endswith((",", ";")):
+            got += f"; remove the {self.value[-1]!r} at the end"
+        elif isinstance(self.value, str) and ("," in self.value or ";" in self.value):
             got += "; write a list as [a, b], and numbers with a decimal point and no commas"
         return self.error(f"expected {what}, but got {got}")
 
@@ -67,8 +74,12 @@ class TypedValue:
         return self.value.strip()
 
     def number(self) -> float:
-        """A number in quotes counts too: programs that write JSON often add them."""
-        value = read_number(self.value.strip()) if isinstance(self.value, str) else self.value
+        """Arithmetic counts too, and so does a number in quotes, as programs often write JSON."""
+        value = self.value
+        if isinstance(value, str):
+            if _DASHED_RANGE.fullmatch(value.strip()):
+                raise self.expected(f"a number, a list, or a range of the form {_RANGE_FORM}")
+            value = read_constant(value)
         if isinstance(value, bool) or not isinstance(value, int | float):
             raise self.expected("a number")
         if not abs(value) < 1e308:
@@ -108,6 +119,22 @@ class TypedValue:
         if len(set(values)) < count:
             raise self.error(f"its values do not differ in {_RANGE_DIGITS} digits; list them")
         return [TypedValue(self.document, self.place, value) for value in values]
+
+
+def listing(values: Iterable[Any]) -> str:
+    """The values of an axis as they were read, in YAML's notation. A long axis loses its middle."""
+    texts = [_shown(value) for value in values]
+    if (hidden := len(texts) - _MOST_LISTED) > 0:
+        texts[_MOST_LISTED // 2 : -_MOST_LISTED // 2] = [f"... {hidden:,} more ..."]
+    return texts[0] if len(texts) == 1 else f"[{', '.join(texts)}]"
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key}: {_shown(each)}" for key, each in value.items()) + "}"
+    if isinstance(value, float):
+        return f"{value:g}" if float(f"{value:g}") == value else repr(value)
+    return str(value)
 
 
 def count_combinations(axes: Mapping[str, Sequence[Any]]) -> int:

@@ -1,17 +1,19 @@
 """The part of a sweep file that says how to solve: solvers, options, tolerances and seeds."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, fields
 from functools import cache
-from itertools import product
+from itertools import chain
 from typing import Any, NamedTuple
 
 from pydantic import TypeAdapter, ValidationError
 
+from rpnn.errors import InputError
 from rpnn.problems import Problem
 from rpnn.reading.text import did_you_mean
 from rpnn.sweep.configuration import DEFAULT_TIMEOUT, canonical_json
-from rpnn.sweep.spec.axes import TypedValue, combinations, count_combinations
+from rpnn.sweep.spec.axes import TypedValue, combinations, count_combinations, listing
+from rpnn.sweep.spec.tolerances import ToleranceEntry
 from rpnn.sweep.trial.solvers import SOLVERS
 from rpnn.sweep.trial.solvers.classical_form import count_constraints
 
@@ -19,7 +21,6 @@ RUN_KEYS = ("tolerances", "seeds", "timeout", "repeats")
 MAX_REPEATS = 10_000
 _LARGEST_INTEGER = 2**63 - 1
 _STEP_OPTIONS = ("first_step", "max_step")
-_SUGGESTED = "suggested"
 
 
 class SolverChoice(NamedTuple):
@@ -32,27 +33,10 @@ class SolverChoice(NamedTuple):
     seeds: Sequence[int | None]
     timeout: float
     repeats: int
+    atol_by_state: Mapping[str, float] | None
 
 
-Runs = dict[tuple[str, str, float, float], SolverChoice]
-
-
-@dataclass(frozen=True)
-class _Tolerances:
-    """Every rtol with every atol, or else each rtol with itself times `rtol_to_atol`."""
-
-    rtols: list[float]
-    atols: list[float] | None = None
-    rtol_to_atol: float = 1.0
-
-    def __len__(self) -> int:
-        return len(self.rtols) * len(self.atols or [None])
-
-    def __iter__(self) -> Iterator[tuple[float, float]]:
-        if self.atols:
-            return product(self.rtols, self.atols)
-        # Without rounding, 1e-6 x 1e-4 would not be the same tolerance as 1e-10.
-        return ((rtol, float(f"{rtol * self.rtol_to_atol:.15g}")) for rtol in self.rtols)
+Runs = dict[tuple[str, str], SolverChoice]
 
 
 class SolverEntry:
@@ -71,13 +55,15 @@ class SolverEntry:
         settings = {**inherited, **own}
         if "tolerances" not in settings:
             raise node.error("has no tolerances; add, for example, 'tolerances: [1e-3, 1e-6]'")
-        self._tolerances = [_tolerances(item, problem) for item in settings["tolerances"].items()]
+        self.tolerances = [ToleranceEntry(item, problem) for item in settings["tolerances"].items()]
+        for entry in () if SOLVERS[self._solver].takes_atol_by_state else self.tolerances:
+            entry.require_one_atol(self._solver)
         seeds = _seeds(settings["seeds"]) if "seeds" in settings else range(1)
         self._seeds = seeds if SOLVERS[self._solver].seeded else (None,)
         self._timeout = settings["timeout"].positive() if "timeout" in settings else DEFAULT_TIMEOUT
         self._repeats = settings["repeats"].integer(1, MAX_REPEATS) if "repeats" in settings else 1
 
-        self.configuration_count = count_combinations(self._axes) * sum(map(len, self._tolerances))
+        self.configuration_count = count_combinations(self._axes) * sum(map(len, self.tolerances))
         self.trial_count = self.configuration_count * len(self._seeds)
 
     def require_able_to_solve(self, problem: Problem) -> None:
@@ -87,14 +73,24 @@ class SolverEntry:
                 f"{self._solver} cannot solve {problem.name}, whose mass matrix is singular; "
                 f"give that problem its own 'solvers', from {able}"
             )
+        for entry in self.tolerances:
+            entry.require_states_of(problem)
+
+    def describe(self) -> str:
+        """The solver, with the values of its options and its seeds."""
+        parts = [f"{name} {listing(map(_option_value, axis))}" for name, axis in self._axes.items()]
+        if isinstance(self._seeds, range):
+            parts.append(f"seeds 0 to {len(self._seeds) - 1:,}" if self._seeds[-1] else "seed 0")
+        elif SOLVERS[self._solver].seeded:
+            parts.append(f"seeds {listing(self._seeds)}")
+        return f"{self._solver} ({'; '.join(parts)})" if parts else self._solver
 
     def runs(self) -> Iterator[SolverChoice]:
         for chosen in combinations(self._axes):
             options = self._resolve(chosen)
-            for rtol, atol in (pair for group in self._tolerances for pair in group):
-                yield SolverChoice(
-                    self._solver, options, rtol, atol, self._seeds, self._timeout, self._repeats
-                )
+            limits = self._seeds, self._timeout, self._repeats
+            for rtol, atol, by_state in chain.from_iterable(self.tolerances):
+                yield SolverChoice(self._solver, options, rtol, atol, *limits, by_state)
 
     def _resolve(self, chosen: dict[str, TypedValue]) -> dict[str, Any]:
         """The options with their defaults, in the types that the solver declares."""
@@ -110,7 +106,7 @@ class SolverEntry:
             if isinstance(node.value, bool):  # pydantic would take it for 0 or 1
                 raise node.expected("a number or a name")
         try:
-            given = {name: node.value for name, node in chosen.items()}
+            given = {name: _option_value(node) for name, node in chosen.items()}
             return options | asdict(_adapter(scheme_options).validate_python(given))
         except ValidationError as failure:
             mistake = failure.errors()[0]
@@ -123,7 +119,7 @@ def merge_runs(runs: Runs, more: Iterator[SolverChoice]) -> Runs:
     """A configuration asked for twice runs once, with all the seeds and the larger limits."""
     merged = dict(runs)
     for run in more:
-        key = (run.solver, canonical_json(run.options), run.rtol, run.atol)
+        key = run.solver, canonical_json([run.options, run.rtol, run.atol, run.atol_by_state])
         if known := merged.get(key):
             run = run._replace(
                 seeds=_union(known.seeds, run.seeds),
@@ -156,27 +152,17 @@ def _option_names(solver: str) -> tuple[str, ...]:
     return (*(field.name for field in fields(scheme_options)), *_STEP_OPTIONS, "max_steps")
 
 
+def _option_value(node: TypedValue) -> Any:
+    """A number in any spelling, or else the value as it was typed, which may be a name."""
+    try:
+        return node.number()
+    except InputError:
+        return node.value
+
+
 @cache
 def _adapter(scheme_options: type) -> TypeAdapter:
     return TypeAdapter(scheme_options)
-
-
-def _tolerances(node: TypedValue, problem: Problem) -> _Tolerances:
-    if not isinstance(node.value, dict) or "log" in node.value:
-        return _Tolerances(_relative(node))
-    node.entries(("rtol", "atol", "log"))
-    rtols, atol = _relative(node.required("rtol", "1e-6")), node.required("atol", "1e-10")
-    if atol.value == _SUGGESTED:
-        return _Tolerances(rtols, rtol_to_atol=problem.rtol_to_atol or 1.0)
-    return _Tolerances(rtols, [value.positive() for value in atol.axis()])
-
-
-def _relative(node: TypedValue) -> list[float]:
-    values = node.axis()
-    for value in values:
-        if not 0 < value.number() < 1:
-            raise value.expected("a tolerance between 0 and 1, such as 1e-6")
-    return [value.number() for value in values]
 
 
 def _seeds(node: TypedValue) -> Sequence[int]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from itertools import groupby
 from pathlib import Path
 from unicodedata import category
 
@@ -12,7 +13,7 @@ from rpnn.reading.document import read_document
 from rpnn.reading.text import did_you_mean
 from rpnn.sweep.configuration import Case, Configuration
 from rpnn.sweep.grid import Grid
-from rpnn.sweep.spec.axes import TypedValue, combinations, count_combinations
+from rpnn.sweep.spec.axes import TypedValue, combinations, count_combinations, listing
 from rpnn.sweep.spec.solver_entries import RUN_KEYS, Runs, SolverEntry, merge_runs
 
 MAX_TRIALS = 10_000_000
@@ -35,6 +36,10 @@ class Sweep:
     _runs: Mapping[Case, Runs] = field(repr=False)
     configuration_count: int
     trial_count: int
+    axes: tuple[str, ...] = field(repr=False)
+    """Lines that list the values of each axis, as they were read."""
+    notices: tuple[str, ...] = field(repr=False)
+    """About whatever is valid, but may not mean what its writer meant."""
 
     @property
     def cases(self) -> tuple[Case, ...]:
@@ -65,7 +70,10 @@ def load_sweep(path: str | Path) -> Sweep:
             case = cases.setdefault(case.case_id, case)
             runs[case] = merge_runs(runs[case], iter(shared.values())) if case in runs else shared
     trial_count = sum(len(run.seeds) for of_case in runs.values() for run in of_case.values())
-    return Sweep(name, path, document.text, runs, sum(map(len, runs.values())), trial_count)
+    counts = sum(map(len, runs.values())), trial_count
+    axes = tuple(line for entry in entries for line in entry.describe())
+    notices = tuple(dict.fromkeys(notice for entry in entries for notice in entry.notices()))
+    return Sweep(name, path, document.text, runs, *counts, axes, notices)
 
 
 class _ProblemEntry:
@@ -106,6 +114,20 @@ class _ProblemEntry:
             for solver in self.solvers:
                 solver.require_able_to_solve(problem)
             yield Case(problem, self._grid, self._dense_points)
+
+    def describe(self) -> Iterator[str]:
+        yield self._problem.name
+        yield from (f"  {name}: {listing(values)}" for name, values in self._axes.items())
+        by_tolerances = groupby(
+            self.solvers, lambda s: [entry.describe() for entry in s.tolerances]
+        )
+        for tolerances, solvers in by_tolerances:
+            yield "  " + ", ".join(solver.describe() for solver in solvers)
+            yield from (f"    {line}" for line in tolerances)
+
+    def notices(self) -> Iterator[str]:
+        entries = (entry for solver in self.solvers for entry in solver.tolerances)
+        return filter(None, (entry.notice(self._problem) for entry in entries))
 
 
 def _require_within_limits(root: TypedValue, entries: list[_ProblemEntry]) -> None:

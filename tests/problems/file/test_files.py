@@ -83,7 +83,7 @@ def test_variants_mean_the_same(load, variant):
         ("  NO: -rate\n", "", ":8: equations: the state 'NO' has no entry"),
         ("  NO: -rate", "  NO:", ":9: equations.NO: has no value"),
         ("  NO: -rate", "  NO: [rate]", ":9: equations.NO: should be a number or an expression"),
-        ("  NO: -rate", "  NO': -rate", ":9: equations.NO': is not listed in 'states'; did you"),
+        ("  NO: -rate", "  No': -rate", ":9: equations.No': is not listed in 'states'; did you"),
         ("  NO: -rate", "  y: -rate", ":10: duplicate key 'y', first on line 9"),
         ("  NO: -rate", "\tNO: -rate", "indent with spaces"),
         ("-rate", "- rate", "no space after a leading minus"),

@@ -234,7 +234,7 @@ def test_a_file_saved_on_windows_is_the_same_sweep(sweep_of, encoding):
 
 def test_the_ready_sweeps_cover_what_they_promise():
     quickstart = load_sweep(CONFIGS / "quickstart.yaml")
-    assert (len(quickstart.cases), quickstart.trial_count) == (7, 7 * 2 * (20 + 3))
+    assert (len(quickstart.cases), quickstart.trial_count) == (7, 7 * (4 * (20 + 2) + 6))
     stiffness = load_sweep(CONFIGS / "stiffness.yaml")
     mus = [c.problem.parameters["mu"] for c in stiffness.cases if "mu" in c.problem.parameters]
     assert (min(mus), max(mus)) == (1, 1e6)
@@ -243,7 +243,7 @@ def test_the_ready_sweeps_cover_what_they_promise():
 
 def test_init_writes_a_working_sweep_and_never_overwrites(tmp_path):
     init(tmp_path / "new")
-    assert load_sweep(tmp_path / "new" / "sweep.yaml").trial_count == 3 * 2 * 11
+    assert load_sweep(tmp_path / "new" / "sweep.yaml").trial_count == 3 * 4 * 12
     (tmp_path / "problem.yaml").write_text("mine")
     with pytest.raises(InputError, match=r"problem\.yaml would be overwritten"):
         init(tmp_path)
