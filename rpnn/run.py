@@ -27,7 +27,7 @@ from rpnn.sweep.store.reader import Store
 if TYPE_CHECKING:
     from rpnn.sweep.driver import SweepCounts
 
-# Seconds to wait for a silent server: briefly after a sweep, longer when logging is the whole job.
+# Seconds to wait for a server that does not answer. The wait is longer if logging is the only job.
 _SWEEP_PATIENCE, _LOG_PATIENCE = 15.0, 60.0
 
 

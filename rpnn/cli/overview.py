@@ -42,7 +42,9 @@ def print_overview(trials: "pd.DataFrame") -> None:
         f"A miss is a success more than {analysis.miss_factor:g} tolerances off.",
     ]
     if len(shown) < len(summary):
-        notes.append(f"summary.csv has all {len(summary):,} configurations.")
+        notes.append(
+            f"The table shows {len(shown)} of the {len(summary):,} configurations in summary.csv."
+        )
     if (shown["error_median"] <= shown["reference_uncertainty"]).any():
         notes.append("An error marked < is too small for the reference solution to measure.")
     if summary["time_includes_python"].any():
@@ -59,14 +61,14 @@ def print_overview(trials: "pd.DataFrame") -> None:
 
 
 def _most_telling(summary: "pd.DataFrame") -> "pd.DataFrame":
-    """If there are too many lines: those with failures or misses, then those at one tolerance."""
+    """Of too many lines, keep RPNN's troubles, then one tolerance, then the others' troubles."""
+    from rpnn.study.looks import usual_rtol
+
     if len(summary) <= _MOST_LINES:
         return summary
-    rtols = sorted(set(summary["rtol"]))
-    ranked = summary.assign(troubled=summary["unreliable"] > 0)
-    ranked = ranked[ranked["troubled"] | (ranked["rtol"] == rtols[(len(rtols) - 1) // 2])]
-    ranked = ranked.sort_values(["troubled", "random"], ascending=False, kind="stable")
-    return ranked.head(_MOST_LINES).sort_index()
+    troubled, usual = summary["unreliable"] > 0, summary["rtol"] == usual_rtol(summary)
+    urgency = 4 * (troubled & summary["random"]) + 2 * usual + troubled
+    return summary.loc[urgency[urgency > 0].nlargest(_MOST_LINES).index.sort_values()]
 
 
 def _table(summary: "pd.DataFrame") -> Table:

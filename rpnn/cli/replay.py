@@ -55,8 +55,9 @@ def _describe(trial: "StoredTrial") -> str:
     seed = "" if trial.seed is None else f", seed {trial.seed}"
     return "\n".join(
         [
-            f"problem   {method_label(problem.name, dict(problem.parameters))}",
-            f"solver    {method_label(configuration.solver, dict(configuration.options))}",
+            f"problem   {method_label(problem.name, problem.parameters)}",
+            f"grid      {row['grid_points']:,} times",
+            f"solver    {method_label(configuration.solver, configuration.options)}",
             f"          {tolerance_of(row)}{seed}",
             _outcome("stored", row["status"], row.dropna(), row["message"]),
         ]
@@ -73,8 +74,8 @@ def _outcome(title: str, status: str, errors: Any, message: str) -> str:
         status += f", error {errors['span_error']:.6e}, {number(tolerances)} tolerances off"
         if tolerances > MISS_FACTOR and not errors["span_unresolved"]:
             status += " (a miss)"
-    elif "error" in errors:
-        status += f", error {errors['error']:.6e} on its grid of {errors['grid_points']:,} times"
+    if "error" in errors:
+        status += f", error on the grid {errors['error']:.6e}"
     return f"{title:<10}{status}{': ' + message if message else ''}"
 
 

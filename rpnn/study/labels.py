@@ -63,31 +63,29 @@ def number(value: float, digits: int = 3) -> str:
     return text.replace("+", "").replace(".e", "e")
 
 
+def exact_number(value: float) -> str:
+    """Like `number`, but with every digit."""
+    short = number(value, digits=12)
+    return short if float(short) == value else str(value)
+
+
 def varying_settings(owners: Iterable[str], texts: Iterable[str]) -> list[Settings]:
     """Parse each JSON text, and keep the settings that differ among the texts of its owner.
 
     A setting differs too if some of the texts leave it out.
     """
-    parsed = [(owner, json.loads(text)) for owner, text in zip(owners, texts, strict=True)]
+    parsed = list(zip(owners, json.loads(f"[{','.join(texts)}]"), strict=True))
     first: dict[str, Settings] = {}
     varies: dict[str, set[str]] = defaultdict(set)
     for owner, settings in parsed:
         other = first.setdefault(owner, settings)
-        varies[owner].update(n for n in settings | other if settings.get(n) != other.get(n))
+        for name in (settings | other).keys() - varies[owner]:
+            if settings.get(name) != other.get(name):
+                varies[owner].add(name)
     return [
         {name: value for name, value in settings.items() if name in varies[owner]}
         for owner, settings in parsed
     ]
-
-
-def varied_parameters(rows: pd.DataFrame) -> tuple[Settings, ...]:
-    """For each row, the parameters whose values differ among the rows of its problem."""
-    return _varied(tuple(rows["problem"].tolist()), tuple(rows["parameters"].tolist()))
-
-
-@lru_cache(maxsize=2)  # every statistic of a report asks, and 100,000 cases take seconds
-def _varied(problems: tuple[str, ...], parameters: tuple[str, ...]) -> tuple[Settings, ...]:
-    return tuple(varying_settings(problems, parameters))
 
 
 def _setting(value: Any) -> str:
@@ -108,17 +106,20 @@ def _cases(rows: pd.DataFrame) -> pd.DataFrame:
     columns = ("problem", "parameters", "parameter_roles")
     cases = _named_cases(*(tuple(rows[column].tolist()) for column in columns))
     names = cases["case"]
-    on_several_grids = rows["grid_points"].groupby(names).transform("nunique") > 1
-    names = names.mask(on_several_grids, names + " grid=" + rows["grid_points"].astype(str))
+    if not names.is_unique:
+        on_several_grids = rows["grid_points"].groupby(names).transform("nunique") > 1
+        names = _distinct(
+            names.mask(on_several_grids, names + " grid=" + rows["grid_points"].astype(str))
+        )
     stiffness = cases["stiffness"].fillna(rows["stiffness_ratio"])
-    return cases.assign(case=_distinct(names), case_id=rows["case_id"], stiffness=stiffness)
+    return cases.assign(case=names, case_id=rows["case_id"], stiffness=stiffness)
 
 
-@lru_cache(maxsize=1)
+@lru_cache(maxsize=1)  # every statistic of a report asks, and 100,000 cases take seconds
 def _named_cases(
     problems: tuple[str, ...], parameters: tuple[str, ...], roles: tuple[str, ...]
 ) -> pd.DataFrame:
-    varied = _varied(problems, parameters)
+    varied = varying_settings(problems, parameters)
     cases = pd.DataFrame(map(_stiffness, varied, roles), columns=["stiffness_name", "stiffness"])
     return cases.assign(
         case=list(map(method_label, problems, varied)), case_order=_ranks(problems, varied)

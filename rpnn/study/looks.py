@@ -1,6 +1,7 @@
-"""The colours and scales that the figures share with MLflow's charts. They need no matplotlib."""
+"""Choices that the figures share with MLflow and the terminal, which do without matplotlib."""
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 # Okabe and Ito's palette for colour-blind readers, with a grey and a wine in place of its yellow.
@@ -37,6 +38,14 @@ def spans_decades(values: ArrayLike) -> bool:
     sizes, gaps = np.abs(values[values != 0]), np.diff(values)
     evenly_spaced = len(gaps) > 1 and np.allclose(gaps, gaps[0], atol=0)
     return not evenly_spaced and bool(sizes.size) and sizes.max() >= _WIDE_RANGE * sizes.min()
+
+
+def usual_rtol(configurations: pd.DataFrame) -> float:
+    """The tolerance to show if only one fits: the middle one of those that RPNN ran most."""
+    used = configurations.groupby("rtol")["random"].agg(["sum", "size"])
+    rank = used["sum"] if used["sum"].any() else used["size"]
+    commonest = used.index[rank == rank.max()]
+    return commonest[(len(commonest) - 1) // 2]
 
 
 def spaced(count: int, most: int) -> np.ndarray:

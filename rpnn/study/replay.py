@@ -80,7 +80,7 @@ def replay(trial: StoredTrial, *, max_steps: int | None = None) -> Replay:
             raise SweepError(f"there is no solution to plot; the solver raised {raised}") from error
         if not attempt.success:
             return Replay(trial, attempt, reference, "failed", attempt.message, {})
-        tolerances = configuration.rtol, configuration.atol
+        tolerances = configuration.rtol, configuration.atols
         try:
             errors = measure_span(attempt.evaluate, attempt.edges, reference, *tolerances)
         except NotFinite as error:

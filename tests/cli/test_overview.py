@@ -46,7 +46,7 @@ def test_a_long_table_keeps_its_misses(printed):
     text = printed(configuration(errors, config_id=cases, case_id=cases, parameters=parameters))
     assert "mu=99 rpnn 1e-6 0/1 1/1" in text
     assert "mu=98" not in text
-    assert "summary.csv has all 100 configurations" in text
+    assert "shows 40 of the 100 configurations" in text
 
 
 def test_an_older_folder_names_its_grid_and_marks_times_that_include_python(printed):

@@ -9,8 +9,10 @@ from typer.testing import CliRunner
 from rpnn import load_results
 from rpnn.cli.app import app
 from rpnn.errors import InputError
+from rpnn.study.labels import tolerance_of
 from rpnn.study.plots.trial import plot_replay
 from rpnn.study.replay import find_trial, replay
+from tests.study.sweeps import store_sweep
 
 
 def last_trial(folder, solver, status="ok"):
@@ -57,6 +59,17 @@ def test_spikes_that_the_grid_steps_over_are_drawn_and_set_the_scale(jumps):
     assert (
         error[0] == trials["span_error"].item() < 0.01 < max(difference) < 2.1
     )  # from peak to trough
+
+
+def test_a_trial_with_atol_by_state_is_replayed_with_it(tmp_path):
+    text = "problems: [rober]\nsolvers: [rpnn]\nseeds: 1\n"
+    text += "tolerances: [{rtol: 1e-4, atol: {y2: 1e-14, others: 1e-2}}]\n"
+    (tmp_path / "sweep.yaml").write_text(text)
+    folder = store_sweep(tmp_path / "sweep.yaml", tmp_path / "results")
+    row = last_trial(folder, "rpnn")
+    result = replay(find_trial(folder, row["trial_id"]))
+    assert result.errors["span_error_in_tolerances"] == row["span_error_in_tolerances"]
+    assert tolerance_of(row) == "rtol 1e-4, atol others=0.01 y2=1e-14"
 
 
 def test_another_seed_is_not_taken_for_a_reproduction(stored):

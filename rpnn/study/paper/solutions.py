@@ -64,7 +64,7 @@ def solution_figure(
 
 
 def _median_runs(runs: pd.DataFrame, case: str, tol: float) -> list:
-    """One trial a solver. The network comes last, so that it is drawn on top."""
+    """One trial per solver. The network comes last, so that it is drawn on top."""
     runs = runs[(runs["case"] == case) & (runs["tol"] == tol) & (runs["method"] != AS_PRINTED)]
     if runs.empty:
         raise InputError(f"the results hold no trial of {case!r} at tolerance {tol:g}")
@@ -75,7 +75,7 @@ def _median_runs(runs: pd.DataFrame, case: str, tol: float) -> list:
 
 
 def _plot_times(t_span: tuple[float, float], attempts: list[Attempt]) -> Floats:
-    """Even times, and more wherever a solver took short steps: a jump would fall between them."""
+    """Evenly spaced times, with more where a solver took short steps, so that jumps show."""
     times = [np.linspace(*t_span, 1001)]
     for attempt in attempts:
         edges = attempt.edges[:: 1 + len(attempt.edges) // _MOST_EDGES]
@@ -121,7 +121,7 @@ def _draw(ax: Axes, t: Floats, component: int, reference: Curve, curves: dict[st
 def _zoom(
     t: Floats, component: int, reference: Curve, curves: dict[str, Curve]
 ) -> tuple[Floats, Floats]:
-    """The time of the largest error, and times around it, so close that it is plain to see."""
+    """The time of the largest error, and times so close around it that the error is visible."""
 
     def errors(times: Floats) -> Floats:
         values = np.array([curve(times)[component] for curve in curves.values()])

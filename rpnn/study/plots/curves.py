@@ -41,9 +41,11 @@ def work_precision(summary: pd.DataFrame, *, cost: str = "time") -> Figure | Non
         _draw_curves(ax, answered, f"{cost}_median", "error", styles, shown)
         log_axis(ax.xaxis)
         ax.set(title=short(case), xlim=log_limits(answered[f"{cost}_median"]))
-        if failed := np.isinf(rows["error_median"]).sum():
-            ax.set_title(f"{short(case)} ({failed} failed)")
-            shown.note("Points at which most trials failed are counted in the titles.")
+        failed = rows.loc[np.isinf(rows["error_median"]), "solver"].value_counts(sort=False)
+        if len(failed):
+            counts = ", ".join(f"{solver} {count}" for solver, count in failed.items())
+            ax.set_title(f"{short(case)}\n{short('failed: ' + counts)}")
+            shown.note("A title counts the points left out because most of their trials failed.")
         if rows["error_median"].isna().any():
             ax.set_title(f"{short(case)}\n(no reference solution)")
     figure.supxlabel(COSTS[cost])

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap
+from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 
 from rpnn.study.labels import number
@@ -17,15 +17,17 @@ from rpnn.study.plots.selection import (
 )
 from rpnn.study.plots.style import panels, short, styled
 
-_MOST_ROWS, _MOST_COLUMNS = 30, 8
-# A cell takes the colour of the last of these that any of its trials has.
-_OUTCOMES = {
-    "trials": ("no failure or miss", "#E6EEF3"),
-    "unjudged": ("could not be checked", "#BBBBBB"),
-    "missed": ("M: missed", "#FDC966"),
+_MOST_COLUMNS = 8
+_MOST_ROWS = (30, 15, 8)  # the first that leaves few enough numbers to read
+_MOST_NUMBERED = 300
+_FINE = "#E6EEF3"
+# A cell takes the colour of the first of these that any of its trials has.
+_TROUBLES = {
     "failed": ("F: failed or timed out", "#8A1C2B"),
+    "missed": ("M: missed", "#F5A800"),
+    "unjudged": ("could not be checked", "#888888"),
 }
-_COLOURS = ListedColormap([colour for _, colour in _OUTCOMES.values()]).with_extremes(bad="white")
+_PALEST = 0.35  # so that one bad seed in a thousand is still plain to see
 _LETTERS = {"failed": "F", "missed": "M"}
 
 
@@ -34,15 +36,17 @@ def failure_map(summary: pd.DataFrame) -> Figure:
     """Counts of failures and of misses by case and tolerance, with one panel per method."""
     shown = Selection(summary).few_methods()
     rows = shown.rows
-    codes, names = pd.factorize(rows["case"])
-    row, cases = _bins(codes, names, _MOST_ROWS)
     codes, rtols = pd.factorize(-rows["rtol"], sort=True)
     column, tolerances = _bins(codes, -rtols, _MOST_COLUMNS)
     counts = rows.assign(
-        row=row, column=column, failed=rows["failures"] + rows["timeouts"], missed=rows["misses"]
-    )
-    cells = counts.groupby(["method", "row", "column"])[list(_OUTCOMES)].sum()
-    cells["outcome"] = ((cells > 0) * np.arange(len(_OUTCOMES))).max(axis="columns")
+        column=column, failed=rows["failures"] + rows["timeouts"], missed=rows["misses"]
+    )[["method", "column", "trials", *_TROUBLES]]
+    codes, names = pd.factorize(rows["case"])
+    for most in _MOST_ROWS:
+        row, cases = _bins(codes, names, most)
+        cells = counts.assign(row=row).groupby(["method", "row", "column"]).sum()
+        if cells[list(_LETTERS)].any(axis="columns").sum() <= _MOST_NUMBERED:
+            break
     cells["text"] = list(map(_counts_in, cells.to_dict("records")))
 
     methods = in_method_order(rows)["method"]
@@ -57,10 +61,13 @@ def failure_map(summary: pd.DataFrame) -> Figure:
         ax.set_title(short(method).replace(" ", "\n", 1), fontsize=9)
     label_rows(figure, axes, [short(case) for case in cases])
     figure.supxlabel("rtol")
-    present = [entry for name, entry in _OUTCOMES.items() if cells[name].any()]
-    add_legend(figure, {label: swatch(colour) for label, colour in present})
+    legend = dict(entry for name, entry in _TROUBLES.items() if cells[name].any())
+    if not cells[list(_TROUBLES)].any(axis="columns").all():
+        legend["no failure or miss"] = _FINE
+    add_legend(figure, {label: swatch(colour) for label, colour in legend.items()})
     if any(lines):
         shown.note("Numbers count the trials that failed or missed, out of those run.")
+        shown.note("A darker cell has a larger share.")
     if len(cells) < len(methods) * len(cases) * len(tolerances):
         shown.note("White cells were not run.")
     if len(cells) < len(rows):
@@ -84,12 +91,15 @@ def _draw_cells(ax: Axes, cells: pd.DataFrame, shape: tuple[int, int]) -> None:
     ax.grid(visible=False)
     ax.spines[:].set_visible(False)
     ax.tick_params(length=0)
-    outcomes = np.full(shape, np.nan)
+    colours = np.zeros((*shape, 4))
     for (row, column), cell in zip(cells.index, cells.to_dict("records"), strict=True):
-        outcomes[row, column] = cell["outcome"]
+        share = min(sum(cell[kind] for kind in _TROUBLES) / cell["trials"], 1)
+        kind = next((kind for kind in _TROUBLES if cell[kind]), None)
+        shade = (_TROUBLES[kind][1], _PALEST + (1 - _PALEST) * share) if kind else (_FINE, 1)
+        colours[row, column] = to_rgba(*shade)
         if cell["text"]:
-            colour = "white" if cell["failed"] else "black"
-            ax.text(column, row, cell["text"], ha="center", va="center", size=7.5, color=colour)
+            ink = "white" if kind == "failed" and share > 0.4 else "black"
+            look: dict = {"ha": "center", "va": "center", "size": 7.5, "in_layout": False}
+            ax.text(column, row, cell["text"], color=ink, **look)
     y, x = (np.arange(count + 1) - 0.5 for count in shape)
-    limits: dict = {"vmin": 0, "vmax": len(_OUTCOMES) - 1}
-    ax.pcolormesh(x, y, outcomes, cmap=_COLOURS, edgecolors="white", linewidth=0.5, **limits)
+    ax.pcolormesh(x, y, colours, edgecolors="white", linewidth=0.5)

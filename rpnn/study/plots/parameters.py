@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from rpnn.study.labels import method_label, varied_parameters
+from rpnn.study.labels import method_label, varying_settings
 
 _WIDE_RANGE = 10  # a stiffness ratio that changes by less is no axis of the sweep
 
@@ -26,7 +26,9 @@ def parameter_axes(summary: pd.DataFrame) -> list[ParameterAxis]:
 
 
 def _axes_of(problem: str, rows: pd.DataFrame) -> Iterator[ParameterAxis]:
-    values = pd.DataFrame(list(varied_parameters(rows)), index=rows.index).dropna(axis="columns")
+    cases, texts = pd.factorize(rows["parameters"])
+    values = pd.DataFrame(varying_settings([problem] * len(texts), texts)).dropna(axis="columns")
+    values = values.iloc[cases].set_axis(rows.index)
     if values.empty:
         return
     ratios = rows["stiffness_ratio"].where(rows["stiffness_ratio"] > 0)

@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 
 from rpnn.errors import InputError
 from rpnn.study.labels import PYTHON_NOTE, number, timed, tolerance_of
-from rpnn.study.looks import solver_colour, solver_marker, spaced
+from rpnn.study.looks import solver_colour, solver_marker, spaced, usual_rtol
 from rpnn.study.plots.style import short
 from rpnn.study.stats.verdicts import TOLERANCE
 
@@ -51,13 +51,9 @@ class Selection:
         return self.keep("method", kept)
 
     def at_tolerance(self, rtol: float | None) -> "Selection":
-        """Keep one tolerance. The default is the middle one of those that RPNN ran most."""
+        """Keep one rtol, and the smallest atol that goes with it."""
         rows = self.rows
-        if rtol is None:
-            used = rows.groupby("rtol")["random"].agg(["sum", "size"])
-            rank = used["sum"] if used["sum"].any() else used["size"]
-            commonest = used.index[rank == rank.max()]
-            rtol = commonest[(len(commonest) - 1) // 2]
+        rtol = usual_rtol(rows) if rtol is None else rtol
         chosen = rows[np.isclose(rows["rtol"], rtol, rtol=1e-9, atol=0)]
         if chosen.empty:
             known = ", ".join(map(number, np.unique(rows["rtol"])[:20]))

@@ -33,4 +33,5 @@ def _flatten(cell: object) -> object:
 
 
 def _as_text(texts: pd.Series) -> pd.Series:
-    return texts.mask(texts.str.contains(_FORMULA, na=False), "'" + texts)
+    risky = texts.str.contains(_FORMULA, na=False)
+    return texts.mask(risky, "'" + texts) if risky.any() else texts

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from rpnn.study import plots
 from rpnn.study.plots.selection import add_caption
+from rpnn.study.report.findings import grid_caption
 from rpnn.study.report.wording import listed
 from rpnn.study.stats.analysis import Analysis
 
@@ -24,7 +25,7 @@ _FINER = {
     "variance_bars": "Where the variance comes from",
     "correlation_intervals": "Error against the random basis",
 }
-_DPI = 130
+_DPI = 110
 _TRUE_TYPE = 42  # journals refuse matplotlib's default, Type 3 fonts
 
 
@@ -48,8 +49,7 @@ def save_figures(analysis: Analysis, folder: Path, pdf: bool) -> list[Picture]:
     pictures = []
     for name in dict.fromkeys(n for n in [*_openers(analysis), *titles] if n in figures):
         figure, path = figures[name], folder / f"{name}.png"
-        if analysis.grid:  # a figure may be shown without the page and its notice
-            add_caption(figure, f"Judged only on a grid of {analysis.grid}.")
+        add_caption(figure, grid_caption(analysis))
         figure.savefig(path, dpi=_DPI)
         if pdf:
             with mpl.rc_context({"pdf.fonttype": _TRUE_TYPE}):

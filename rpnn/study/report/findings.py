@@ -34,12 +34,19 @@ def grid_notice(analysis: Analysis) -> str:
     )
 
 
+def grid_caption(analysis: Analysis) -> str:
+    """The same in short, for a figure or a table that may be shown without the page."""
+    return analysis.grid and f"Judged only on a grid of {analysis.grid}."
+
+
 def _changes(analysis: Analysis) -> list[str]:
     if SWEEP not in analysis.trials:
         return []
-    return _at_equal_error(analysis.changes) or [
-        "No solver can be set against itself, since its sweeps have no case in common. Cases match "
-        "only if their equations, parameters and grids do."
+    seeded = analysis.changes["solver"].isin(analysis.summary.query("random")["solver"])
+    # The table has the classical solvers too, but here they would bury RPNN.
+    return _at_equal_error(analysis.changes[seeded | (not seeded.any())]) or [
+        "The sweeps have no method and case in common. Two cases match only if their equations, "
+        "parameters and grids do."
     ]
 
 
@@ -66,8 +73,8 @@ def _at_equal_error(speedups: pd.DataFrame) -> list[str]:
         elif len(ranked):
             sentences.append(f"It is {_result(ranked.iloc[0], rows)}.")
         if outcomes["cannot be compared"].any():
-            sentences.append("A wider range of tolerances would let them reach the same errors.")
-    return list(dict.fromkeys(sentences))
+            sentences.append("Comparing the rest takes a wider range of tolerances.")
+    return sentences
 
 
 def _at_equal_tolerance(summary: pd.DataFrame) -> list[str]:
@@ -75,16 +82,13 @@ def _at_equal_tolerance(summary: pd.DataFrame) -> list[str]:
     rivals = classical.drop_duplicates(TASK).rename(
         columns={"method": "rival", "time_includes_python": "rival_includes_python"}
     )
-    measures = ["time_median", "error_median", "unreliable_rate"]
-    rivals = rivals[[*TASK, "rival", "rival_includes_python", *measures]]
+    rivals = rivals[[*TASK, "rival", "rival_includes_python", "time_median", "unreliable_rate"]]
+    rivals = rivals.join(classical.groupby(TASK)["error_median"].min(), on=TASK)
     duels = summary[summary["random"]].merge(rivals, on=TASK, suffixes=("", "_rival"))
     sentences = []
     for _, rows in duels.groupby("family", sort=False):
         ours, theirs = rows["unreliable_rate"] < 0.5, rows["unreliable_rate_rival"] < 0.5
-        time, error = (
-            (rows[name] / rows[f"{name}_rival"]).where(ours & theirs)
-            for name in ("time_median", "error_median")
-        )
+        time = (rows["time_median"] / rows["time_median_rival"]).where(ours & theirs)
         speed = {
             "is faster": time < 1 / EVEN,
             "is about as fast": time.between(1 / EVEN, EVEN),
@@ -93,10 +97,12 @@ def _at_equal_tolerance(summary: pd.DataFrame) -> list[str]:
             "succeeds where the rival fails or misses": ours & ~theirs,
         }
         sentences.append(f"{_contest(rows)} {_tally(speed, 'configuration')}.")
+        error = rows["error_median"] / rows["error_median_rival"]
         if error.notna().any():
             smaller, larger = (error < 1 / _SAME_ERROR).sum(), (error > _SAME_ERROR).sum()
             sentences.append(
-                f"Where both succeed, its error is smaller in {smaller:,} and larger in {larger:,}."
+                f"Its error is smaller than that of the most accurate classical solver in "
+                f"{smaller:,}, and larger in {larger:,}."
             )
     return sentences
 
@@ -127,13 +133,18 @@ def _result(row: pd.Series, among: pd.DataFrame) -> str:
 def _troubles(summary: pd.DataFrame) -> list[str]:
     seeded, classical = summary[summary["random"]], summary[~summary["random"]]
     groups = [(f"{name} had", rows) for name, rows in seeded.groupby("family")]
-    if classical["family"].nunique() > 1:
-        groups.append(("The classical solvers had", classical))
-    elif len(classical):
-        groups.append((f"{classical['family'].iloc[0]} had", classical))
+    name = classical["family"].iloc[0] if classical["family"].nunique() == 1 else ""
+    # Trials at harder tolerances than RPNN faced would make the classical solvers look worse.
+    shared = classical[TASK].merge(seeded[TASK].drop_duplicates(), how="left", indicator=True)
+    extra = (shared["_merge"] == "left_only").to_numpy() & (not seeded.empty)
+    groups += [
+        (f"{name or 'The classical solvers'} had", classical[~extra]),
+        (f"Where RPNN did not run, {name or 'the classical solvers'} had", classical[extra]),
+    ]
     return [
         f"{subject} {_kinds(rows)} in {counted(rows['trials'].sum(), 'trial')}{_where(rows)}."
         for subject, rows in groups
+        if not rows.empty
     ]
 
 

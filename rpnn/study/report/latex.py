@@ -1,5 +1,6 @@
 """The report's tables in LaTeX. Whatever a user typed stays text, and compiles with pdflatex."""
 
+import re
 import unicodedata
 
 from rpnn.study.report.tables import Table, TableCell
@@ -10,12 +11,12 @@ _CAPITALS = "Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega"
 _SYMBOLS = {
     **{letter: rf"\{letter}" for letter in "#$%&_{}"},
     # Braces keep these from joining into ligatures, or from being read as options of \\.
-    **{letter: f"{{{letter}}}" for letter in "[]*-'`"},
+    **{letter: f"{{{letter}}}" for letter in "[]*'`"},
     "\\": r"\textbackslash{}",
     "^": r"\textasciicircum{}",
     "~": r"\textasciitilde{}",
     '"': r"\texttt{\char34}",
-    "–": "--",
+    "–": r"\textendash{}",
     "…": r"\ldots{}",
     **{letter: f"${letter}$" for letter in "<>|"},
     **{
@@ -58,7 +59,7 @@ def _row(cells: list[TableCell]) -> str:
 
 
 def _escape(text: str) -> str:
-    return "".join(map(_letter, text))
+    return re.sub("-(?=-)", "-{}", "".join(map(_letter, text)))
 
 
 def _letter(letter: str) -> str:

@@ -12,11 +12,11 @@ import pandas as pd
 from rpnn._version import __version__
 from rpnn.disk import drafting
 from rpnn.errors import InputError
-from rpnn.study.labels import PYTHON_NOTE
+from rpnn.study.labels import PYTHON_MARK, PYTHON_NOTE
 from rpnn.study.report.details import details
 from rpnn.study.report.export import write_csv
 from rpnn.study.report.figures import save_figures
-from rpnn.study.report.findings import findings, grid_notice
+from rpnn.study.report.findings import findings, grid_caption, grid_notice
 from rpnn.study.report.latex import to_latex
 from rpnn.study.report.sources import Source, combined_trials, read_sources
 from rpnn.study.report.tables import Table, finer_tables, main_tables
@@ -55,7 +55,7 @@ def write_report(
                 write_csv(getattr(analysis, name), out / f"{name}.csv")
         if latex or (out / "tables" / "methods.tex").exists():
             tables = content["tables"] | content["finer_tables"]
-            _write_latex(tables, out / "tables", grid_notice(analysis))
+            _write_latex(tables, out / "tables", grid_caption(analysis))
     page = _template().render(sources=sources, version=__version__, **content)
     # Replace the page in one step, since a browser may be reading the last one.
     with drafting(path := out / "report.html") as draft:
@@ -78,15 +78,17 @@ def _destination(sources: Sequence[Source], out: Path | None) -> Path:
 
 def _content(analysis: Analysis, sweeps: int) -> dict[str, Any]:
     notices = [grid_notice(analysis), _machines(analysis.trials) if sweeps > 1 else ""]
+    found = findings(analysis)
+    marked = any(PYTHON_MARK in line for lines in found.values() for line in lines)
     return {
         "notices": list(filter(None, notices)),
-        "findings": findings(analysis),
+        "findings": found,
         "details": details(analysis),
         "tables": main_tables(analysis),
         "finer_tables": finer_tables(analysis),
         "grid": analysis.grid,
         "miss_factor": f"{analysis.miss_factor:g}",
-        "python_note": PYTHON_NOTE if analysis.summary["time_includes_python"].any() else "",
+        "python_note": PYTHON_NOTE if marked else "",
     }
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rpnn.study.labels import PYTHON_MARK, PYTHON_NOTE, number, timed, tolerance_of
-from rpnn.study.report.wording import factor, pace, percent
+from rpnn.study.report.wording import factor, faster_by, pace, percent
 from rpnn.study.stats.analysis import Analysis
 from rpnn.study.stats.speed import WORST_USEFUL_ERROR
 from rpnn.study.stats.summary import least_robust
@@ -68,6 +68,8 @@ def _methods(summary: pd.DataFrame) -> Table:
         **{count: (count, "sum") for count in ("trials", "failures", "timeouts", "misses")},
         typical=("tolerances_median", "median"),
         worst=("tolerances_worst", "max"),
+        loosest=("rtol", "max"),
+        tightest=("rtol", "min"),
         random=("random", "first"),
     )
     return _table(
@@ -76,6 +78,7 @@ def _methods(summary: pd.DataFrame) -> Table:
         methods.sort_values(["random", "solver"], ascending=[False, True], kind="stable"),
         {
             "Method": lambda row: TableCell(_cut(row["method"])),
+            "rtol": _range("loosest", "tightest", number),
             "Trials": _count("trials"),
             "Failed": _count("failures"),
             "Timed out": _count("timeouts"),
@@ -87,12 +90,6 @@ def _methods(summary: pd.DataFrame) -> Table:
 
 
 def _speeds(title: str, speedups: pd.DataFrame) -> Table:
-    def errors(row: Any) -> TableCell:
-        ends = [row["error_low"], row["error_high"]]
-        return TableCell(
-            "–" if np.isnan(ends[0]) else " to ".join(dict.fromkeys(map(_magnitude, ends)))
-        )
-
     # If the table must be cut, the losses stay in it.
     losses_first = speedups["speedup"].where(speedups["answered"], 0).sort_values(kind="stable")
     return _table(
@@ -104,9 +101,10 @@ def _speeds(title: str, speedups: pd.DataFrame) -> Table:
         {
             "Case": lambda row: TableCell(_cut(row["case"])),
             "Method": _timed_method,
-            "Result": lambda row: TableCell(pace(row)),
+            "On average": lambda row: TableCell(pace(row)),
+            "Range": _range("speedup_least", "speedup_most", faster_by),
             "Against": _rival,
-            "Errors compared": errors,
+            "Errors compared": _range("error_low", "error_high", _magnitude),
         },
     )
 
@@ -230,6 +228,15 @@ def _method(row: Any) -> TableCell:
 
 def _count(column: str) -> Column:
     return lambda row: TableCell(f"{row[column]:,}")
+
+
+def _range(first: str, last: str, show: Callable[[float], str]) -> Column:
+    def cell(row: Any) -> TableCell:
+        if np.isnan(row[first]):
+            return TableCell("–")
+        return TableCell(" to ".join(dict.fromkeys([show(row[first]), show(row[last])])))
+
+    return cell
 
 
 def _timed_method(row: Any) -> TableCell:

@@ -31,14 +31,18 @@ def place(row: Any) -> str:
     return f"{row['method']} on {row['case']} at {tolerance_of(row)}"
 
 
+def faster_by(speedup: float) -> str:
+    """A loss is given as a factor above 1 too, so that it is as plain as a win."""
+    size, word = (speedup, "faster") if speedup >= 1 else (1 / speedup, "slower")
+    return f"{number(size, 2)}× {word}"
+
+
 def pace(row: Any) -> str:
-    """A row of `speedups` in words. A loss is given as a factor too, just as a win is."""
+    """A row of `speedups` in words."""
     if not row["answered"]:
         return "no usable answer" if row["rival_answered"] else "no usable answer from either"
     if not row["rival_answered"]:
         return "no usable answer from the rival"
-    speedup = row["speedup"]
-    if not speedup > 0:
+    if not row["speedup"] > 0:
         return "no error in common"
-    size, word = (speedup, "faster") if speedup >= 1 else (1 / speedup, "slower")
-    return f"{'at least ' if row['bound'] else ''}{number(size, 2)}× {word}"
+    return f"{'at least ' if row['bound'] else ''}{faster_by(row['speedup'])}"

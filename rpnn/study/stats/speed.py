@@ -10,7 +10,7 @@ WORST_USEFUL_ERROR = 0.1
 
 _LEVELS = np.linspace(0, 1, 17)
 _DECADES = 1000  # more than the range of floating-point numbers
-_NAMES = ["case_id", "case", "solver", "options", SWEEP, "family", "method"]
+_NAMES = ["case_id", "case", "solver", "family", "method"]
 
 
 def speedups(summary: pd.DataFrame) -> pd.DataFrame:
@@ -32,17 +32,20 @@ def speedups(summary: pd.DataFrame) -> pd.DataFrame:
 
 
 def speedups_between_sweeps(summary: pd.DataFrame, baseline: str) -> pd.DataFrame:
-    """Like `speedups`, but each method's rivals are those of its solver in the sweep `baseline`.
+    """Like `speedups`, but the rival of a method is the same method in the sweep `baseline`.
 
-    If that sweep has the same method, it is the only rival.
+    If that sweep ran only one method of a solver, it is the rival whatever its options.
     """
     curves = _TimeCurves(summary)
-    methods = curves.methods
-    first = methods[SWEEP] == baseline
-    table = curves.compare(methods[~first], methods[first], ["case_id", "solver"])
-    same = table["options"] == table["rival_options"]
-    matched = same.groupby([table["case_id"], table["method"]]).transform("any")
-    return table[same | ~matched].assign(chosen=True)
+    in_baseline = summary.loc[curves.methods.index, SWEEP] == baseline
+    later, first = curves.methods[~in_baseline], curves.methods[in_baseline]
+    keys = ["case_id", "solver"]
+    several = first.duplicated(keys, keep=False)
+    tables = [
+        curves.compare(later, first[several], [*keys, "options"]),
+        curves.compare(later, first[~several], keys),
+    ]
+    return pd.concat(tables, ignore_index=True).assign(chosen=True)
 
 
 class _TimeCurves:
@@ -60,7 +63,7 @@ class _TimeCurves:
         # With the curves laid end to end, one interpolation serves any number of them.
         self._places = points["curve"] * _DECADES + points["error"]
         reach = points.groupby("curve")["error"].agg(least="min", most="max")
-        methods = summary[[*_NAMES, "random", "time_includes_python"]].assign(
+        methods = summary[[*_NAMES, "options", "random", "time_includes_python"]].assign(
             curve=curve, measured=error.notna().groupby(curve).transform("all")
         )
         # Without a reference solution there is no error to compare at.
@@ -73,18 +76,19 @@ class _TimeCurves:
         high = np.minimum(pairs["most"], pairs["most_rival"]).to_numpy()
         errors = low + (high - low) * _LEVELS[:, None]
         lead = self._time_at(errors, pairs, "_rival") - self._time_at(errors, pairs, "")
-        lead = lead.mean(axis=0)
+        least, most, lead = lead.min(axis=0), lead.max(axis=0), lead.mean(axis=0)
         apart = low > high
         undecided = apart & ((lead > 0) != (pairs["most"] < pairs["least_rival"]))
         return pairs[[*_NAMES, "time_includes_python"]].assign(
             rival=pairs["method_rival"],
-            rival_options=pairs["options_rival"],
             rival_includes_python=pairs["time_includes_python_rival"],
             answered=pairs["least"].notna(),
             rival_answered=pairs["least_rival"].notna(),
             error_low=np.where(apart, np.nan, 10**low),
             error_high=np.where(apart, np.nan, 10**high),
             speedup=np.where(undecided, np.nan, 10**lead),
+            speedup_least=np.where(apart, np.nan, 10**least),
+            speedup_most=np.where(apart, np.nan, 10**most),
             bound=apart & ~undecided,
         )
 

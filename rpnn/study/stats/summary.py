@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from rpnn.study.labels import SWEEP
 from rpnn.study.stats.intervals import (
     SortedSamples,
     binomial_interval,
@@ -55,7 +56,7 @@ def summarize(trials: pd.DataFrame, *, miss_factor: float = MISS_FACTOR) -> pd.D
 
     summary = pd.concat([table, pd.DataFrame(columns), _worst(trials, judged, count)], axis=1)
     summary.loc[~summary["random"], [c for c in columns if c.endswith(("_low", "_high"))]] = np.nan
-    return summary
+    return summary if SWEEP in trials else summary.drop(columns=SWEEP)
 
 
 def least_robust(summary: pd.DataFrame) -> pd.DataFrame:

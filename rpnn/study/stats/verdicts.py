@@ -116,12 +116,16 @@ def judging_grid(trials: pd.DataFrame) -> str:
 
 
 def includes_python(trials: pd.DataFrame) -> pd.Series:
-    """For each trial, whether the times of its configuration include Python."""
-    stored = _stored(trials, "time_includes_python")
+    """For each trial, whether the times of its method on its problem include Python.
+
+    A trial that raised or timed out records nothing, and must not pass for a compiled one.
+    """
+    keys = [name for name in ("problem", "solver", "options", SWEEP) if name in trials]
+    rows = trials[keys].reset_index(drop=True)
+    rows["stored"] = _stored(trials, "time_includes_python")
+    stored = rows.groupby(keys)["stored"].transform("max")
     # Before this was recorded, every solver but the fast scheme called f through Python.
-    old = np.isnan(stored) & trials["time_s"].notna().to_numpy()
-    marked = pd.Series((stored == 1) | (old & (trials["solver"] != "rpnn").to_numpy()))
-    return marked.groupby(trials["config_id"].array).transform("any")
+    return (stored == 1) | (stored.isna() & (rows["solver"] != "rpnn"))
 
 
 def floats(column: pd.Series) -> np.ndarray:

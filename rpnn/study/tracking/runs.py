@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rpnn.study.labels import Settings, method_label, number, tolerance_of, varying_settings
+from rpnn.study.labels import Settings, exact_number, method_label, tolerance_of, varying_settings
 from rpnn.study.looks import solver_colour
 from rpnn.study.report.export import write_csv
 from rpnn.study.stats.summary import least_robust, summarize
@@ -36,7 +36,7 @@ _STATISTICS = [
     *("spread_decades", "worst_seed", "stiffness_ratio", "reference_uncertainty", "rtol", "atol"),
 ]
 _FOR_VIEWS = [
-    *("solver", "time_s", "time_includes_python"),
+    *("problem", "solver", "options", "time_includes_python"),
     *("span_error", "error", "grid_points", "grid_spacing"),
 ]
 # The columns of a run's table. It leaves out the settings and versions, which would double its
@@ -52,13 +52,12 @@ _LEFT_OUT = [
 class SweepRuns:
     def __init__(self, store: Store) -> None:
         self._store = store
-        self._varied, self._rtols = _read_plan(store)
+        self._varied, self._plan = _read_plan(store)
 
     def views(self) -> dict[str, SavedView]:
         cases = (parameters for parameters, _ in self._varied.values())
-        seeded = any(seeds[0] is not None for seeds in self._store.plan().seeds.values())
         trials = self._store.rows(_FOR_VIEWS).to_pandas()
-        return saved_views(cases, set(map(_text, self._rtols)), seeded, trials)
+        return saved_views(cases, self._plan, trials)
 
     def context(self, config_id: str) -> str:
         return repr(self._varied[config_id])
@@ -131,22 +130,23 @@ class SweepRuns:
         return f"{case} | {method} | {tolerance_of(row)}"
 
 
-def _read_plan(store: Store) -> tuple[dict[str, tuple[Settings, Settings]], set[float]]:
-    """The parameters and options that the sweep varies, by configuration, and every rtol."""
-    places, rtols = {}, set()
+def _read_plan(store: Store) -> tuple[dict[str, tuple[Settings, Settings]], pd.DataFrame]:
+    """For each configuration, the varied parameters and options, and its `rtol` and `random`."""
+    places, rows = {}, []
     cases: dict[tuple[str, str], int] = {}
     methods: dict[tuple[str, str], int] = {}
     for config_id, text in store.definitions():
         stored = json.loads(text)
         case = stored["problem"]["name"], json.dumps(stored["problem"]["parameters"])
         method = stored["solver"], json.dumps(stored["options"])
-        rtols.add(stored["rtol"])
+        rows.append({"rtol": stored["rtol"], "random": stored["seeds"] != [None]})
         places[config_id] = (
             cases.setdefault(case, len(cases)),
             methods.setdefault(method, len(methods)),
         )
     by_case, by_method = (varying_settings(*zip(*keys, strict=True)) for keys in (cases, methods))
-    return {c: (by_case[case], by_method[method]) for c, (case, method) in places.items()}, rtols
+    varied = {c: (by_case[case], by_method[method]) for c, (case, method) in places.items()}
+    return varied, pd.DataFrame(rows)
 
 
 def _judged_on(trials: pd.DataFrame) -> str:
@@ -164,10 +164,8 @@ def _params(trial: pd.Series) -> dict[str, str]:
 
 def _text(value: Any) -> str:
     """MLflow compares parameters as text, so a number is spelled as in run names, but in full."""
-    if not isinstance(value, float | int) or isinstance(value, bool):
-        return str(value)
-    short = number(value, digits=12)
-    return short if float(short) == value else str(value)
+    is_number = isinstance(value, float | int) and not isinstance(value, bool)
+    return exact_number(value) if is_number else str(value)
 
 
 def _worst_trial(statistics: Mapping[str, Any]) -> dict[str, str]:

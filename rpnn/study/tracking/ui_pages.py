@@ -18,7 +18,7 @@ _OURS = "rpnn"  # marks a view that we wrote; MLflow drops the mark if a reviewe
 _GENERATED_SECTIONS = ("Model metrics", "seed", "log10", "log10/parameter", "parameter", "sweep")
 
 # In pixels. The UI prints all 17 digits, and at its own width cuts 6.1e-12 to "6.1090577...".
-_NAME_WIDTH, _NUMBER_WIDTH, _OTHER_WIDTH = 330, 180, 72
+_NAME_WIDTH, _NUMBER_WIDTH, _LETTER_WIDTH = 330, 180, 8
 
 
 Chart = tuple[str, str]
@@ -57,7 +57,7 @@ def encode_view(view: SavedView, timestamp: int) -> str:
     columns = list(map(_column, view.columns))
     # The date and the duration cannot be hidden, and say nothing about the trials.
     widths = {"attributes.`Run Name`": _NAME_WIDTH, "runDateAndNestInfo": 40}
-    widths |= {c: _NUMBER_WIDTH if _is_long(c) else _OTHER_WIDTH for c in columns}
+    widths |= {c: _width(c) for c in columns}
     state = {
         "selectedColumns": columns,
         "columnOrder": [*widths, "duration"],
@@ -81,8 +81,10 @@ def _column(name: str) -> str:
     return "{}.`{}`".format(*name.split(".", 1))
 
 
-def _is_long(column: str) -> bool:
-    return any(word in column for word in ("error", "time", "spread", "tags", "steps"))
+def _width(column: str) -> int:
+    """Enough for every digit of a measurement, and otherwise for the column's heading."""
+    long = any(word in column for word in ("error", "time_median", "spread", "judged"))
+    return _NUMBER_WIDTH if long else _LETTER_WIDTH * len(column.partition(".")[2]) + 10
 
 
 def _chart_state(sections: Mapping[str, Sequence[Chart]]) -> dict[str, Any]:
@@ -100,7 +102,7 @@ def _chart_state(sections: Mapping[str, Sequence[Chart]]) -> dict[str, Any]:
     return {
         "compareRunCharts": cards,
         "compareRunSections": [
-            {"uuid": f"section {section}", "name": title, "display": title in sections}
+            {"uuid": f"section {section}", "name": title, "display": bool(sections.get(title))}
             for section, title in enumerate([*sections, *_GENERATED_SECTIONS])
         ],
         "isAccordionReordered": True,

@@ -1,18 +1,20 @@
 """The saved views and charts that a review in MLflow starts from, and the metrics they draw."""
 
 import math
+import textwrap
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import pandas as pd
 
-from rpnn.study.labels import PYTHON_MARK, Settings, timed
-from rpnn.study.looks import colour_name, spaced, spans_decades
+from rpnn.study.labels import Settings, exact_number
+from rpnn.study.looks import colour_name, spaced, spans_decades, usual_rtol
 from rpnn.study.stats.verdicts import includes_python, judging_grid
 from rpnn.study.tracking.ui_pages import CHART_VIEW, FIRST_VIEW, Chart, SavedView
 
-_MOST_PARAMETERS, _MOST_TOLERANCES = 4, 8
+_MOST_PARAMETERS, _MOST_TOLERANCES = 4, 7
+_LONGEST_TITLE = 50  # MLflow cuts off the rest
 _LOGARITHMS = ("error_median", "time_median", "stiffness_ratio")
 _CHARTED = ("log10/error_median", "log10/time_median", "spread_decades", "failed_or_missed_rate")
 _SEEDED = "tags.seeded = 'yes'"
@@ -31,13 +33,14 @@ def chart_metrics(statistics: Mapping[str, Any], parameters: Settings) -> dict[s
 
 
 def saved_views(
-    varied: Iterable[Settings], rtols: Collection[str], seeded: bool, trials: pd.DataFrame
+    varied: Iterable[Settings], plan: pd.DataFrame, trials: pd.DataFrame
 ) -> dict[str, SavedView]:
     """The views by key, for the plan of a sweep and the `trials` that are stored so far.
 
-    `varied` holds the varied parameters of each case. `rtols` are spelled as in the runs.
+    `varied` holds the varied parameters of each case. `plan` has the columns `rtol` and `random`.
     """
-    charts = _charts(varied, _legend(trials))
+    charts: dict[str, list[Chart]] = {note: [] for note in _notes(trials)} | _charts(varied)
+    seeded = plan["random"].any()
     only_seeded = _SEEDED if seeded else ""
     everything = [*_COUNTS, *_ERRORS, *_TIMES]
     tables = {
@@ -47,11 +50,11 @@ def saved_views(
         "slowest": ("Slowest", _TIMES[0], [*_TIMES, "metrics.steps_median", _ERRORS[0]], ""),
     }
     # A chart of several tolerances would mix their effect with that of the axis.
-    ordered = sorted(rtols, key=float)
-    ordered = [ordered[place] for place in spaced(len(ordered), _MOST_TOLERANCES)]
-    for place, rtol in enumerate(ordered):
-        key = CHART_VIEW if place == (len(ordered) - 1) // 2 else f"{CHART_VIEW}-{place}"
-        tables[key] = (f"Charts at rtol {rtol}", _RATE, everything, f"params.rtol = '{rtol}'")
+    rtols, usual = sorted(set(plan["rtol"])), usual_rtol(plan)
+    for rtol in sorted({usual, *(rtols[k] for k in spaced(len(rtols), _MOST_TOLERANCES))}):
+        text = exact_number(rtol)
+        key = CHART_VIEW if rtol == usual else f"{CHART_VIEW}-{text.replace('.', '_')}"
+        tables[key] = (f"Charts at rtol {text}", _RATE, everything, f"params.rtol = '{text}'")
     warning = ["tags.judged_on"] if judging_grid(trials) else []
     return {
         key: SavedView(name, order, warning + columns, search, charts)
@@ -59,14 +62,14 @@ def saved_views(
     }
 
 
-def _charts(varied: Iterable[Settings], legend: str) -> dict[str, list[Chart]]:
+def _charts(varied: Iterable[Settings]) -> dict[str, list[Chart]]:
     values: dict[str, set[float]] = defaultdict(set)
     for parameters in varied:
         for name, value in parameters.items():
             values[name].add(value)
     axes = {name: _axis(name, values[name]) for name in list(values)[:_MOST_PARAMETERS]}
     axes["the stiffness ratio"] = "log10/stiffness_ratio"
-    return {f"Against {name}. {legend}": [(x, y) for y in _CHARTED] for name, x in axes.items()}
+    return {f"Against {name}": [(x, y) for y in _CHARTED] for name, x in axes.items()}
 
 
 def _axis(name: str, values: set[float]) -> str:
@@ -76,14 +79,13 @@ def _axis(name: str, values: set[float]) -> str:
     return f"parameter/{name}"
 
 
-def _legend(trials: pd.DataFrame) -> str:
-    """MLflow's own legend lists every run, so the title of a section explains the colours."""
+def _notes(trials: pd.DataFrame) -> list[str]:
+    """MLflow's charts take no caption, so these lines become the titles of empty sections."""
     python = includes_python(trials).groupby(trials["solver"].array, sort=False).any()
-    sentences = [
-        ", ".join(
-            f"{timed(str(s), marked)}: {colour_name(str(s))}" for s, marked in python.items()
-        ),
-        f"{PYTHON_MARK} Time includes Python" if python.any() else "",
-        f"Judged only on {grid}" if (grid := judging_grid(trials)) else "",
+    grid = judging_grid(trials)
+    notes = [
+        ", ".join(f"{solver} {colour_name(solver)}" for solver in python.index),
+        f"Time includes Python: {', '.join(python.index[python])}" if python.any() else "",
+        grid and f"Judged only on {grid}",
     ]
-    return ". ".join(filter(None, sentences))
+    return [line for note in notes for line in textwrap.wrap(note, _LONGEST_TITLE)]

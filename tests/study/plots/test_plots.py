@@ -141,9 +141,9 @@ def test_the_failure_map_tells_failures_from_misses_and_counts_them():
     )
     [ax] = plots.failure_map(summarize(trials)).axes
     assert [text.get_text() for text in ax.texts] == ["F 1/1", "M 1/1", "F 2/20\nM 3/20"]
-    mesh = ax.collections[0]
-    failed, missed, _, fine = map(tuple, mesh.to_rgba(mesh.get_array().ravel()))
-    assert len({failed, missed, fine}) == 3
+    failed, missed, partly_failed, fine = ax.collections[0].get_array().reshape(4, 4).tolist()
+    assert len({tuple(colour[:3]) for colour in (failed, missed, fine)}) == 3
+    assert partly_failed[3] < failed[3]
 
 
 def test_seed_distribution_shows_misses_and_counts_failures():

@@ -55,7 +55,7 @@ def test_different_equations_under_one_name_are_not_compared(tmp_path):
     analysis = Analysis(combined_trials(read_sources(folders)))
     assert set(analysis.summary["method"]) == {"rpnn [a/out]", "rpnn [b/out]"}
     assert analysis.changes.empty
-    assert "no case in common" in " ".join(next(iter(findings(analysis).values())))
+    assert "no method and case in common" in " ".join(next(iter(findings(analysis).values())))
 
 
 def test_a_folders_own_report_is_never_replaced_by_another(tmp_path):

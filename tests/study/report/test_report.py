@@ -157,11 +157,25 @@ def test_the_first_table_and_findings_say_which_method_has_the_trouble():
     )
     methods = main_tables(Analysis(trials))["methods"]
     assert [[cell.text for cell in row] for row in methods.rows] == [
-        ["rpnn shape_scale=1", "2", "0", "0", "0", "0.01", "0.01"],
-        ["rpnn shape_scale=10", "2", "1", "0", "1", "10000", "10000"],
-        ["bdf", "1", "0", "0", "0", "0.1", "0.1"],
+        ["rpnn shape_scale=1", "1e-6", "2", "0", "0", "0", "0.01", "0.01"],
+        ["rpnn shape_scale=10", "1e-6", "2", "1", "0", "1", "10000", "10000"],
+        ["bdf", "1e-6", "1", "0", "0", "0", "0.1", "0.1"],
     ]
     assert "1 miss in 4 trials, all with rpnn shape_scale=10." in all_findings(trials)
+
+
+def test_findings_do_not_flatter_rpnn_by_the_choice_of_tolerances_or_of_the_rival():
+    text = all_findings(
+        table(
+            configuration([1e-7] * 2),
+            configuration(1e-5, solver="cvode"),
+            configuration(1e-8, solver="radau"),
+            configuration(1e-9, solver="cvode", tol=1e-12),
+        )
+    )
+    assert "The classical solvers had no failure or miss in 2 trials." in text
+    assert "Where RPNN did not run, the classical solvers had 1 miss in 1 trial." in text
+    assert "most accurate classical solver in 0, and larger in 1." in text
 
 
 def test_a_long_table_is_cut_after_the_least_robust_rows():
@@ -178,7 +192,7 @@ def test_latex_keeps_what_users_typed_as_text():
     text = to_latex(Table("T", "", ["Case"], [[TableCell(typed)]], 1))
     assert text.splitlines()[6] == (
         r"{[}{*}\textbackslash{}input\{x\} 5\% \$a\_b\textasciicircum{}2\$ \& \#\textasciitilde{}"
-        r"$<$$|$$>$ {-}{-} $\lambda$ \'{e} \textbackslash{}u53cd\textbackslash{}n \\"
+        r"$<$$|$$>$ -{}- $\lambda$ \'{e} \textbackslash{}u53cd\textbackslash{}n \\"
     )
 
 

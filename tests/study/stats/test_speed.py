@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from rpnn.study import speedups, summarize
+from rpnn.study.labels import SWEEP
 from rpnn.study.report.findings import EQUAL_ERROR, findings
 from rpnn.study.stats.analysis import Analysis
 from tests.study.synthetic import curve_of, table
@@ -27,6 +28,7 @@ def test_times_are_interpolated_over_the_errors_that_both_reached():
     row = race(OURS, [(1e-2, 1.0), (1e-6, 16.0)])
     assert (row.error_low, row.error_high) == pytest.approx((1e-6, 1e-4), abs=0)
     assert row.speedup == pytest.approx(np.sqrt(4 * 8))
+    assert (row.speedup_least, row.speedup_most) == pytest.approx((4, 8))
     assert not row.bound
 
 
@@ -68,6 +70,13 @@ def test_the_finding_quotes_the_fastest_compiled_rival_and_marks_one_in_python()
     assert finding(ours, python, scaled("bdf", 9)).startswith("Against radau*, rpnn is faster")
 
 
+def test_a_python_rival_that_timed_out_does_not_pass_for_a_compiled_one():
+    lost = curve_of("radau", [(np.nan, np.nan)] * 2, mu=2, time_includes_python=None)
+    curves = [scaled("rpnn", 1, mu=2), scaled("bdf", 0.5, mu=2), lost, scaled("radau", 1, mu=1)]
+    for heading in (EQUAL_ERROR, "At equal tolerance"):
+        assert finding(*curves, heading=heading).startswith("Against bdf*, rpnn is slower")
+
+
 def test_a_loss_is_told_as_plainly_as_a_win():
     curves = [scaled("rpnn", 1, mu=mu) for mu in (1, 2, 3)]
     curves += [curve_of("rpnn", [(np.nan, 1.0)] * 2, mu=4)]
@@ -93,4 +102,20 @@ def test_faster_at_equal_tolerance_can_be_slower_at_equal_error():
     assert "It is 8× slower (van_der_pol)." in at_error
     at_tolerance = " ".join(dict(others)["At equal tolerance"])
     assert "faster in 3 of 3" in at_tolerance
-    assert "smaller in 0 and larger in 3" in at_tolerance
+    assert "in 0, and larger in 3" in at_tolerance
+
+
+def test_between_sweeps_a_method_meets_itself_or_the_only_one_of_its_solver():
+    def swept(name, solver, factor, **options):
+        trials = scaled(solver, factor, **options)
+        return trials.assign(**{SWEEP: name, "config_id": name + trials["config_id"]})
+
+    trials = table(
+        *(swept("a", "rpnn", scale, shape_scale=scale) for scale in (1, 10)),
+        swept("a", "rpnn-paper", 1),
+        swept("b", "rpnn", 5, shape_scale=10),
+        swept("b", "rpnn-paper", 4, shape_scale=0.1),
+    )
+    changes = Analysis(trials).changes
+    assert changes["rival"].tolist() == ["rpnn shape_scale=10 [a]", "rpnn-paper shape_scale=1 [a]"]
+    assert changes["speedup"].tolist() == pytest.approx([2, 0.25])

@@ -181,9 +181,11 @@ def test_an_older_folder_names_its_grid_and_the_times_that_include_python(tmp_pa
     assert marks == {"rpnn": "no", "cvode": "yes"}
     view = saved_views(client)["Seeded runs"]
     assert view["selectedColumns"][0] == "tags.`judged_on`"
-    assert view["compareRunSections"][0]["name"].endswith(
-        "cvode*: black. * Time includes Python. Judged only on 101 evenly spaced times"
-    )
+    assert [section["name"] for section in view["compareRunSections"][:3]] == [
+        "rpnn blue, cvode black",
+        "Time includes Python: cvode",
+        "Judged only on 101 evenly spaced times",
+    ]
 
 
 def test_charts_follow_the_sweep_file_and_a_reviewers_view_stays(small):
