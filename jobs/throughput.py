@@ -41,15 +41,15 @@ class Measured:
     seconds: float
     """From the start of the command to its end: Ray, the report and MLflow included."""
     logged_rate: float
-    """Trials a second from the first to finish until the command ends."""
+    """Trials per second from the first to finish until the command ends."""
     steady_rate: float
     driver_cost: float
-    """Processor seconds a trial in the driver, while the rate is steady."""
+    """Processor seconds per trial in the driver, while the rate is steady."""
     driver_bytes: int
 
 
 def write_sweep(folder: Path, name: str, trials: int, repeats: int = 1) -> Path:
-    """Up to 1,000 seeds a configuration; the tolerances differ too little to change the work."""
+    """Up to 1,000 seeds per configuration; the tolerances differ too little to change the work."""
     tolerances = [1e-6 * (1 + k / 1e5) for k in range(max(trials // SEEDS, 1))]
     sweep = {
         "problems": [{"problem": "van_der_pol", "parameters": {"mu": 10}}],
@@ -165,7 +165,9 @@ def print_tables(
     tune: float, bare: tuple[float, float], small: Measured, large: Measured, long: Measured
 ) -> None:
     short_ms, long_ms = (1000 * CORES / rate for rate in bare)
-    print(f"| Trials of {short_ms:.1f} ms on {CORES} cores | Trials a second | Against Ray Tune |")
+    print(
+        f"| Trials of {short_ms:.1f} ms on {CORES} cores | Trials per second | Against Ray Tune |"
+    )
     print("|---|--:|--:|")
     for label, rate in (
         ("Ray Tune with its MLflow callback and actor reuse, start-up aside", tune),
@@ -176,7 +178,7 @@ def print_tables(
         print(f"| {label} | {rate:,.1f} | {rate / tune:,.0f}x |")
 
     print(
-        "\n| Sweep | Whole command | Trials a second while trials run | Share of bare loops "
+        "\n| Sweep | Whole command | Trials per second while trials run | Share of bare loops "
         "| Driver's peak memory |"
     )
     print("|---|--:|--:|--:|--:|")
@@ -193,7 +195,7 @@ def print_tables(
 
     cost = large.driver_cost
     print(
-        f"\nIn the largest sweep the driver spent {1e6 * cost:.0f} µs of processor time a trial. "
+        f"\nIn the largest sweep the driver spent {1e6 * cost:.0f} µs of processor time per trial. "
         f"At that cost one driver feeds {0.001 / cost:,.0f} cores with trials of 1 ms, "
         f"{0.01 / cost:,.0f} with trials of 10 ms and {0.05 / cost:,.0f} with trials of 50 ms."
     )

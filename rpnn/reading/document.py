@@ -63,7 +63,7 @@ def parse_document(text: str, source: str) -> Document:
 
 
 def _within(data: Any, location: Place) -> Place:
-    """The parts of a pydantic location that exist in the data: it also names union branches."""
+    """The parts of a pydantic location that exist in the data. Others name union branches."""
     place = []
     for part in location:
         in_list = isinstance(data, list) and isinstance(part, int) and part < len(data)

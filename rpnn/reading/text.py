@@ -1,4 +1,4 @@
-"""Text as people save and type it: encodings, spellings of numbers, and near misses."""
+"""Text as people save and type it: encodings, spellings of numbers, and misspelt names."""
 
 import codecs
 import difflib

@@ -24,7 +24,7 @@ def canonical_json(value: Any) -> str:
 
 
 def content_id(*parts: Any) -> str:
-    """80 bits: two of a hundred million trials share an id with a chance of 4e-9."""
+    """An id has 80 bits, so the chance that two of 1e8 trials share one is 4e-9."""
     return hashlib.blake2b(canonical_json(parts).encode(), digest_size=10).hexdigest()
 
 
@@ -38,7 +38,7 @@ class Case:
 
     @cached_property
     def reference_id(self) -> str:
-        """Covers everything that the reference solution depends on."""
+        """A hash of everything that the reference solution depends on."""
         problem = self.problem
         parameters = {name: float(value) for name, value in problem.parameters.items()}
         return content_id(
@@ -88,7 +88,7 @@ class Configuration:
 
     @cached_property
     def config_id(self) -> str:
-        """Leaves out the seeds and the timeout, so that a sweep resumes after they change."""
+        """The id leaves out the seeds and the timeout, so a sweep resumes after they change."""
         atol = self.atol_by_state or self.atol
         return content_id(
             self.case.case_id, self.solver, dict(self.options), self.rtol, atol, self.repeats

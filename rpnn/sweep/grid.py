@@ -1,4 +1,4 @@
-"""The times at which a solution is compared with the reference."""
+"""The grid: the times at which `error` and the paper's norms are measured."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ import numpy as np
 
 from rpnn.arrays import Floats
 
-# Values (times x states) handled at once: few enough to stay in the processor's cache.
+# So many values (times x states) are handled at once, because they fit in the processor's cache.
 CHUNK_VALUES = 2**17
 DEFAULT_LOG_START = 1e-12
 
@@ -29,7 +29,7 @@ class Grid:
         return self._at(t_span, np.arange(self.points))
 
     def sample(self, t_span: tuple[float, float], most: int) -> Floats:
-        """At most so many of the times, spread evenly over their indices."""
+        """No more than `most` of the times, spread evenly over their indices."""
         indices = np.linspace(0, self.points - 1, min(most, self.points)).round()
         return self._at(t_span, indices)
 

@@ -14,7 +14,7 @@ Advance = Callable[[int, int], None]
 
 
 def printable(text: str) -> str:
-    """Users' text, unable to drive the terminal."""
+    """A user's text, without the control characters that a terminal would act on."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 

@@ -24,7 +24,7 @@ def unfinished_row(
     message: str,
     cause: str | None = None,
 ) -> Row:
-    """A row with every column but no measurement. The cause is the status unless given."""
+    """A row that has every column, but no measurement. The cause defaults to the status."""
     return _shared_columns(configuration) | {
         "trial_id": configuration.trial_id(seed),
         "seed": seed,

@@ -1,4 +1,4 @@
-"""The parser of expressions. Text only ever selects among the operations listed in functions.py."""
+"""The parser of expressions. They are never run as Python, and can only call `FUNCTIONS`."""
 
 import math
 import re
@@ -95,7 +95,7 @@ def read_constant(text: str) -> int | float | None:
 
 
 class _Parser:
-    """Precedence climbing. Sums and products are loops, so only nesting adds to the depth."""
+    """Parses by precedence climbing. Sums and products are loops, so only nesting adds depth."""
 
     def __init__(self, text: str, graph: Graph, names: Mapping[str, int]) -> None:
         self.text, self.graph, self.names = text, graph, names

@@ -76,7 +76,7 @@ class Symbols:
             cycle = error.args[1][::-1]
             message = f"is defined in terms of itself: {shorten(' -> '.join(cycle), 200)}"
             raise self.document.error(self._declared[cycle[0]], message) from None
-        # Each is replaced before its first use. Until then it is there for "did you mean".
+        # These placeholders let "did you mean" suggest a definition that has not been read yet.
         self.nodes |= dict.fromkeys(order, -1)
         return order
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field, replace
 from rpnn.sweep.configuration import Configuration
 
 MOST_TRIALS = 2000
-"""In one batch, to bound the size of its answer."""
+"""The most trials in one batch, which bounds the size of its answer."""
 
 # A batch aims at the shortest time on a small cluster. On a large one it is longer, so that the
-# driver handles no more batches a second than this.
+# driver handles no more batches per second than this.
 _SHORTEST_SECONDS, _LONGEST_SECONDS = 0.5, 60.0
 _BATCHES_A_SECOND = 50
 
@@ -40,10 +40,10 @@ class Backlog:
 
     parts: deque[Configuration]
     costs: dict[str, float] = field(default_factory=dict)
-    """Seconds a trial, by solver, as last measured."""
+    """The seconds per trial that were last measured for each solver."""
 
     def take(self, seconds: float, most: int, default_cost: float) -> Batch:
-        """About `seconds` of work, within one to `most` trials."""
+        """Take about `seconds` of work: at least one trial, and at most `most`."""
         taken: list[Configuration] = []
         most = min(most, MOST_TRIALS)
         while self.parts and seconds > 0:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import psutil
 
-# Ray starts to kill workers, guilty or not, at its threshold. We act this much earlier.
+# At its threshold, Ray kills workers whether or not they are the cause. We act this much earlier.
 _RAY_THRESHOLD = "RAY_memory_usage_threshold"
 _MARGIN = 0.05
 _LARGE_SHARE = 0.1  # of the memory in use

@@ -34,7 +34,7 @@ class Failure:
     """timeout, memory, crash or exception."""
     message: str
     lost: bool = False
-    """Whether the results before it went too, so that its place in the work is unknown."""
+    """Whether earlier results were lost too, so that we cannot tell which trial failed."""
 
 
 class Sandbox:
@@ -74,7 +74,7 @@ class Sandbox:
 
 
 def set_deadline(seconds: float) -> None:
-    """In the child: die after this long. The kernel does it, so native code cannot hold it up."""
+    """End the child after this long. The operating system does it, even inside native code."""
     signal.signal(signal.SIGALRM, signal.SIG_DFL)
     signal.setitimer(signal.ITIMER_REAL, min(seconds, _LONGEST_DEADLINE))
 
@@ -105,7 +105,7 @@ class _Child:
         theirs.close()
 
     def serve(self) -> None:
-        """Pass on requests until one fails. What failed once is not trusted again."""
+        """Pass on requests until one fails. A child that has failed is not used again."""
         failure = None
         while failure is None:
             request = self.owner.recv_bytes()
@@ -121,7 +121,7 @@ class _Child:
             self.connection.send_bytes(request)
             while self.process.is_alive():
                 ready = wait([self.connection, self.owner], _POLL_SECONDS)
-                if self.owner in ready:  # it says nothing while it waits, so it has gone
+                if self.owner in ready:  # it sends nothing while waiting, so it has ended
                     sys.exit()
                 if ready:
                     return self.connection.recv()
@@ -152,7 +152,7 @@ class _Child:
 
 
 def _die_with_parent() -> None:
-    """Ray kills a dying worker's children, but not theirs. Elsewhere the deadline ends a stray."""
+    """Ray kills a worker's children, but not grandchildren. Outside Linux, the deadline does."""
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
 

@@ -22,10 +22,10 @@ from rpnn.sweep.trial.reference import Reference
 
 LEAST_ALLOWANCE = 120.0
 _ALLOWED_TIMEOUTS = 10
-_TASKS_A_CORE = 2  # one running and one waiting, so that no core waits for the driver
+_TASKS_PER_CORE = 2  # one running and one waiting, so that no core waits for the driver
 _TICK_SECONDS = 0.25
 _CENSUS_SECONDS = 2.0
-_ATTEMPTS = 2  # a crash may come from outside, or from an earlier trial; twice, it is the trial's
+_ATTEMPTS = 2  # one crash may have another cause, so a trial is blamed only for the second
 _MOST_NODE_LOSSES = 20  # beyond this, suspect the task of taking its nodes down
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
@@ -51,7 +51,7 @@ class _OpenCase:
 
 @dataclass
 class _Task:
-    """A batch of trials, or with no batch the case's reference."""
+    """A task runs a batch of trials. One without a batch computes the case's reference."""
 
     case: _OpenCase
     batch: Batch | None = None
@@ -88,7 +88,7 @@ class Scheduler:
         self._counted_at = -float("inf")
 
     def run(self) -> Generator[list[pa.Table], None, None]:
-        """Yield the new rows, if any, several times a second. Close it to cancel what runs."""
+        """Yield any new rows several times per second. Close it to cancel what runs."""
         try:
             while self._fill():
                 references = list(self._running)
@@ -114,7 +114,7 @@ class Scheduler:
 
     @property
     def _slots(self) -> int:
-        return _TASKS_A_CORE * max(self.cores, 1)  # waiting tasks make an autoscaler add nodes
+        return _TASKS_PER_CORE * max(self.cores, 1)  # waiting tasks make an autoscaler add nodes
 
     def _next_task(self) -> _Task | None:
         if self._again:
@@ -122,7 +122,7 @@ class Scheduler:
         while self._ready and not self._ready[0].backlog.parts:
             self._ready.popleft()
         if self._ready:
-            # Small at the start, when little is known, and at the end, so that all end together.
+            # Batches are small at first, when little is known, and last, to end together.
             most = min(self._finished, (self.total - self._finished) // self._slots)
             case = self._ready[0]
             return _Task(case, case.backlog.take(batch_seconds(self.cores), most, self._last_cost))

@@ -45,7 +45,7 @@ def pack_modules(names: Iterable[str]) -> bytes:
 
 
 def unpack_modules(content: bytes, cache: Path) -> None:
-    """Make packed modules importable. They are unpacked once a node."""
+    """Make packed modules importable. Each node unpacks them only once."""
     if not content:
         return
     folder = cache / hashlib.sha256(content).hexdigest()[:24]

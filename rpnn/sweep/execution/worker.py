@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from rpnn.sweep.trial.reference import Reference
 
 Part = dict[str, Any]
-"""The fields of a configuration, but for its case."""
+"""All the fields of a configuration except its case."""
 
 
 @dataclass(frozen=True)

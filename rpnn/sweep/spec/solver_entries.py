@@ -24,7 +24,7 @@ _STEP_OPTIONS = ("first_step", "max_step")
 
 
 class SolverChoice(NamedTuple):
-    """A configuration without its case."""
+    """The fields of a configuration other than its case."""
 
     solver: str
     options: Mapping[str, Any]

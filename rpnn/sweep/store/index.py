@@ -1,4 +1,4 @@
-"""Which planned trials are stored, and where: a few bytes a trial, kept up to date in steps."""
+"""An index of which planned trials are stored, and where. It takes a few bytes per trial."""
 
 import zlib
 from array import array
@@ -21,7 +21,7 @@ _NO_SEED = -1
 @dataclass(slots=True)
 class _Entry:
     seeds: array = field(default_factory=lambda: array("q"))
-    """One for each stored row, oldest first."""
+    """The seed of each stored row, oldest first."""
     interrupted: bytearray = field(default_factory=bytearray)
     segments: list[str] = field(default_factory=list)
 
@@ -71,7 +71,7 @@ class TrialIndex:
         return f"{len(entry.seeds)}-{zlib.crc32(' '.join(entry.segments).encode()):08x}"
 
     def rows(self, config_ids: Collection[str]) -> pa.Table:
-        """The planned trials of some configurations, one row each. Ask for many at a time."""
+        """A row for each planned trial of these configurations. Asking for many is quicker."""
         entries = (self._entries[c] for c in config_ids if c in self._entries)
         wanted = pa.array(list(config_ids), pa.string())
         tables = []

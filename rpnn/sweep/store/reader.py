@@ -35,7 +35,7 @@ class Store:
         self.plans = self.folder / "store" / "plans"
         self.trials = self.folder / "store" / "trials"
         self.id = _read_marker(self.folder)
-        """Random, and kept when the folder is moved or copied."""
+        """A random id, which stays the same when the folder is moved or copied."""
 
     def plan(self) -> Plan:
         """What the sweep file asked for when it was last run."""
@@ -86,7 +86,7 @@ class Store:
 
 
 def load_results(folder: str | PathLike[str], *, history: bool = False) -> "pd.DataFrame":
-    """Read a results folder into a DataFrame with one row a trial.
+    """Read a results folder into a DataFrame with one row per trial.
 
     The trials are those of the sweep file as it was last run, in its order. Rows from before an
     equation, an option or the version of rpnn changed stay in the folder: `history=True` includes
@@ -98,9 +98,10 @@ def load_results(folder: str | PathLike[str], *, history: bool = False) -> "pd.D
 
 
 def select_trials(tables: Iterable[pa.Table], plan: Plan, history: bool = False) -> pa.Table:
-    """From tables of rows, oldest first, take each planned trial's last: a retry supersedes.
+    """Take each planned trial's last row, so that a retry replaces the attempt before it.
 
-    They are sorted by configuration and seed, so that nothing downstream depends on scheduling.
+    The tables come oldest first. The result is sorted by configuration and seed, so that it does
+    not depend on scheduling.
     `history` keeps the unplanned trials too, and adds the column `current`.
     """
     table = pa.concat_tables(list(tables) or [SCHEMA.empty_table()], promote_options="permissive")

@@ -80,7 +80,7 @@ def run_trial(
 
 
 def _explain(error: Exception) -> tuple[str, str, str]:
-    """The status, cause and message."""
+    """The status, cause and message of a trial that raised this error."""
     match error:
         case NotFinite():
             return "failed", "not_finite", str(error)

@@ -1,4 +1,4 @@
-"""One BLAS thread, so that times compare and a seed gives the same bits on any core count."""
+"""Trials use one BLAS thread, so that neither times nor results depend on the number of cores."""
 
 from contextlib import AbstractContextManager
 from functools import cache
@@ -7,11 +7,11 @@ from threadpoolctl import ThreadpoolController
 
 
 def one_thread() -> AbstractContextManager:
-    """Restores the caller's settings on leaving."""
+    """A context with one thread, which restores the caller's settings when it ends."""
     return _controller().limit(limits=1)
 
 
 @cache
 def _controller() -> ThreadpoolController:
-    """Finding the loaded libraries takes milliseconds. The solvers' imports have loaded them."""
+    """Finding the libraries takes milliseconds, so it is done once. The solvers load them."""
     return ThreadpoolController()

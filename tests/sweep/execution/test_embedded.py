@@ -12,6 +12,7 @@ from pathlib import Path
 import psutil
 import pytest
 
+from rpnn import load_results
 from rpnn.errors import InputError, SweepError
 from rpnn.sweep.driver import execute
 from tests.sweep.execution.support import (
@@ -73,8 +74,8 @@ def test_kill_then_interrupt_then_finish(workspace, undisturbed, tmp_path):
     last = subprocess.run(command(config, tmp_path), capture_output=True, text=True)
     assert last.returncode == 0, last.stderr
     assert f"{stored} already stored, {SEEDS - stored} to run" in last.stderr
-    assert f"{SEEDS}/{SEEDS}" in last.stdout
-    assert f"{max(undisturbed.values()):.1e}" in last.stdout
+    assert last.stdout.count(f" 0/{SEEDS}") == 2  # neither failures nor misses
+    assert f"{load_results(tmp_path)['span_error'].median():.1e}" in last.stdout
     assert f"rpnn ui {tmp_path}" in last.stdout
     assert_undisturbed(tmp_path, undisturbed)
 

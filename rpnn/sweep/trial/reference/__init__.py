@@ -36,7 +36,7 @@ def reference_for(case: Case, cache_dir: Path | None = None) -> Reference:
 
 
 def _probes(reference: Reference) -> Floats:
-    """Values of f along the solution, which a data file can change behind the cache key."""
+    """Values of f along the solution. They reveal a change in a data file that f reads."""
     problem = reference.case.problem
     times = np.linspace(*problem.t_span, _PROBES)
     with np.errstate(all="ignore"):
@@ -45,7 +45,7 @@ def _probes(reference: Reference) -> Floats:
 
 
 def _read(path: Path, case: Case) -> Reference | None:
-    """None if the problem no longer is the one that was solved."""
+    """The cached reference, or None if the problem has changed since it was computed."""
     with path.open("rb") as file, np.load(file) as stored:
         pieces = None
         if "powers" in stored:

@@ -1,6 +1,6 @@
 """Radau IIA collocation of high order: a classical method, used only for reference solutions.
 
-Hairer and Wanner, Solving Ordinary Differential ClassicalForm II, IV.8. SciPy's Radau has three
+Hairer and Wanner, Solving Ordinary Differential Equations II, IV.8. SciPy's Radau has three
 stages, so it needs many seconds for 13 digits, and it takes no mass matrix. This one is written
 for plainness and shares no code with the RPNN schemes.
 """
@@ -45,7 +45,7 @@ class _RadauRule:
         for degree in range(stages + 1):
             powers = Chebyshev.basis(degree, domain=(0, 1)).convert(kind=Polynomial).coef
             self.chebyshev_to_powers[: degree + 1, degree] = powers
-        # Of each conjugate pair of eigenvalues, one is enough if it counts twice.
+        # Only one of each conjugate pair of eigenvalues is solved for, and it counts twice.
         shifts, vectors = np.linalg.eig(self.to_slopes)
         kept = shifts.imag >= 0
         self.shifts = shifts[kept]
@@ -59,7 +59,7 @@ class _RadauStepper:
         self.rule, self.rtol, self.atol = _RadauRule(stages), rtol, atol
 
     def intervals(self, longest: float) -> Iterator[tuple[float, Floats, Floats] | None]:
-        """For each step its end, the states there and its polynomial; None for a rejection."""
+        """Yield each step's end, the states there and its polynomial, or None if rejected."""
         rule, (t, end) = self.rule, self.equations.t_span
         y, _ = self.equations.consistent_start()
         degrees = np.arange(len(rule.nodes) + 1.0)[:, None]

@@ -13,7 +13,7 @@ _SAMPLES, _SAMPLES_IF_LARGE, _LARGE = 200, 8, 100
 
 
 def stiffness_ratio(problem: Problem, solution: Curve, times: Floats) -> float:
-    """The length of the span over the shortest decay time, -1/Re λ, met at some of the times.
+    """The length of the span, divided by the shortest decay time -1/Re λ at some of the times.
 
     The quotient of the extreme eigenvalues would be 1 for any scalar equation, and infinite
     wherever something is conserved. NaN if no eigenvalue could be computed.
@@ -32,7 +32,7 @@ def stiffness_ratio(problem: Problem, solution: Curve, times: Floats) -> float:
 
 
 def _eigenvalues(equations: ClassicalForm, t: float, y: Floats) -> np.ndarray:
-    """Those of J x = λ M x, by increasing size; for a large system, only the largest."""
+    """The eigenvalues of J x = λ M x, smallest first. A large system gives only its largest."""
     try:
         if len(y) > _LARGE:
             start = np.random.default_rng(0).normal(size=len(y))

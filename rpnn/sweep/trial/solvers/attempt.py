@@ -1,4 +1,4 @@
-"""What every solver hands back."""
+"""The result that every solver in a sweep returns."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass

@@ -101,7 +101,7 @@ class ClassicalForm:
         )
 
     def consistent_start(self) -> tuple[Floats, Floats]:
-        """y and y' at the first time. In a DAE, y moves onto the constraints with M y unchanged."""
+        """y and y' at the start. For a DAE, RPNN's own initialiser makes y consistent."""
         (t0, t1), y = self.t_span, self.y0
         if self.mass is None:
             return y, self.fun(t0, y)
@@ -117,7 +117,7 @@ class ClassicalForm:
         return y, splu((self.mass + left @ gradients).tocsc()).solve(f - left @ drift)
 
     def pieces(self, breakpoints: Sequence[float]) -> list["ClassicalForm"]:
-        """One for each stretch between jumps of an input, to be started where the last ended."""
+        """The equations on each piece of the span between jumps of an input."""
         if not breakpoints:
             return [self]
         return [
@@ -130,7 +130,7 @@ class ClassicalForm:
 
 
 def count_constraints(mass: Any) -> int:
-    """How far a mass matrix falls short of full rank. Any constraint makes a problem a DAE."""
+    """The number of algebraic equations. A problem that has any is a DAE."""
     return 0 if mass is None else null_spaces(sparse.csr_array(mass))[1].shape[1]
 
 

@@ -47,7 +47,7 @@ def jacobian_arguments(method: str, ode: ClassicalForm) -> dict[str, Any]:
 
 
 def solve_rk45(equations: ClassicalForm, **options: Any) -> Attempt:
-    """Keeps the steps in flat arrays: a stiff problem takes millions, too many for objects."""
+    """The steps are kept in flat arrays, because a stiff problem takes millions of them."""
     ode = equations.explicit()
     t0, t1 = ode.t_span
     start = perf_counter()
