@@ -67,11 +67,12 @@ def _at_equal_error(speedups: pd.DataFrame) -> list[str]:
         noun = "case" if rows["case_id"].is_unique else "comparison"
         sentences.append(f"{_contest(rows)} {_tally(outcomes, noun)}.")
         ranked = rows.dropna(subset="speedup").sort_values("speedup")
+        its = "Its" if len(ranked) == len(rows) else "Where times can be compared, its"
         if len(ranked) > 1:
             worst, best = (_result(ranked.iloc[end], rows) for end in (0, -1))
-            sentences.append(f"Its worst result is {worst}, and its best is {best}.")
+            sentences.append(f"{its} worst result is {worst}, and its best is {best}.")
         elif len(ranked):
-            sentences.append(f"It is {_result(ranked.iloc[0], rows)}.")
+            sentences.append(f"{its} result is {_result(ranked.iloc[0], rows)}.")
         if outcomes["cannot be compared"].any():
             sentences.append("Comparing the rest takes a wider range of tolerances.")
     return sentences
@@ -208,6 +209,7 @@ def _spread(summary: pd.DataFrame) -> list[str]:
         sentences.append(f"{sentence}.")
         if len(known) < len(rows):
             sentences.append(
-                f"It could not be measured in {len(rows) - len(known):,} of {len(rows):,}."
+                f"It could not be measured in {len(rows) - len(known):,} of "
+                f"{counted(len(rows), 'configuration')}."
             )
     return sentences

@@ -40,7 +40,7 @@ def test_an_older_sweep_is_compared_on_its_grid_in_a_folder_of_its_own(tmp_path,
     page.goto(report.as_uri())
     assert page.locator("#findings li").first.inner_text() == (
         "Change between sweeps, at equal error. Against rpnn [old], rpnn [new] is slower in 1 of "
-        "1 case. It is 3× slower (relax)."
+        "1 case. Its result is 3× slower (relax)."
     )
     grid, machines = page.locator(".notice").all_inner_texts()
     assert "judged only on their grid of 101 evenly spaced times" in grid

@@ -105,7 +105,7 @@ def test_planted_variance_is_recovered():
 def test_shares_of_a_grid_with_gaps_add_up_and_count_what_they_leave_out():
     trials = planted_grid().iloc[15:].copy()
     trials.loc[trials.index[::7], ["status", "error"]] = ["failed", np.nan]
-    trials.loc[trials.index[1], "unresolved"] = True
+    trials.loc[trials.index[1], "span_unresolved"] = True
     row = variance_shares(trials).iloc[0]
     assert (row["used"], row["left_out"]) == (54, 11)
     assert row[list(SOURCES)].sum() == pytest.approx(1)

@@ -66,7 +66,9 @@ def scaled(solver, factor, **shared):
 def test_the_finding_quotes_the_fastest_compiled_rival_and_marks_one_in_python():
     ours, python = scaled("rpnn", 1), scaled("radau", 2)
     text = finding(ours, python, scaled("cvode", 6), scaled("ida", 3))
-    assert text == "Against ida, rpnn is faster in 1 of 1 case. It is 3× faster (van_der_pol)."
+    assert (
+        text == "Against ida, rpnn is faster in 1 of 1 case. Its result is 3× faster (van_der_pol)."
+    )
     assert finding(ours, python, scaled("bdf", 9)).startswith("Against radau*, rpnn is faster")
 
 
@@ -83,8 +85,8 @@ def test_a_loss_is_told_as_plainly_as_a_win():
     curves += [scaled("cvode", k, mu=mu) for mu, k in {1: 5, 2: 1.1, 3: 0.25, 4: 1}.items()]
     assert finding(*curves) == (
         "Against cvode, rpnn is faster in 1 of 4 cases, is about as fast in 1, is slower in 1 and "
-        "has no usable answer in 1. Its worst result is 4× slower (van_der_pol mu=3), and its best "
-        "is 5× faster (van_der_pol mu=1)."
+        "has no usable answer in 1. Where times can be compared, its worst result is 4× slower "
+        "(van_der_pol mu=3), and its best is 5× faster (van_der_pol mu=1)."
     )
     assert finding(*curves, heading="At equal tolerance").startswith(
         "Against cvode, rpnn is faster in 2 of 8 configurations, is about as fast in 2, is slower "
@@ -99,7 +101,7 @@ def test_faster_at_equal_tolerance_can_be_slower_at_equal_error():
     )
     (first, at_error), *others = findings(Analysis(trials)).items()
     assert first == EQUAL_ERROR
-    assert "It is 8× slower (van_der_pol)." in at_error
+    assert "Its result is 8× slower (van_der_pol)." in at_error
     at_tolerance = " ".join(dict(others)["At equal tolerance"])
     assert "faster in 3 of 3" in at_tolerance
     assert "in 0, and larger in 3" in at_tolerance
