@@ -7,12 +7,16 @@ from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from rpnn._version import __version__
 from rpnn.arrays import Floats
 from rpnn.problems import Problem
 from rpnn.sweep.grid import Grid
+from rpnn.sweep.roles import parameter_roles
 
 DEFAULT_TIMEOUT = 300.0
+OTHER_STATES = "others"
 
 
 def canonical_json(value: Any) -> str:
@@ -20,7 +24,7 @@ def canonical_json(value: Any) -> str:
 
 
 def content_id(*parts: Any) -> str:
-    """80 bits: two of a hundred million trials share an id with a chance of 4e-9."""
+    """An id has 80 bits, so the chance that two of 1e8 trials share one is 4e-9."""
     return hashlib.blake2b(canonical_json(parts).encode(), digest_size=10).hexdigest()
 
 
@@ -34,7 +38,7 @@ class Case:
 
     @cached_property
     def reference_id(self) -> str:
-        """Covers everything that the reference solution depends on."""
+        """A hash of everything that the reference solution depends on."""
         problem = self.problem
         parameters = {name: float(value) for name, value in problem.parameters.items()}
         return content_id(
@@ -44,6 +48,10 @@ class Case:
     @cached_property
     def case_id(self) -> str:
         return content_id(self.reference_id, self.problem.name, self.dense_points)
+
+    @cached_property
+    def parameter_roles(self) -> dict[str, list[str]]:
+        return parameter_roles(self.problem)
 
     def chunks(self) -> Iterator[Floats]:
         """The evaluation grid's times, a piece at a time."""
@@ -55,6 +63,8 @@ class Configuration:
     """A case, a solver and a tolerance. Each seed makes one trial of it.
 
     `options` has the defaults filled in. `seeds` is `(None,)` for a solver without randomness.
+    `atol_by_state` maps names of states, or `OTHER_STATES`, to their atol; `atol` is then the
+    smallest of these.
     """
 
     case: Case
@@ -65,12 +75,23 @@ class Configuration:
     seeds: Sequence[int | None] = (None,)
     timeout: float = DEFAULT_TIMEOUT
     repeats: int = 1
+    atol_by_state: Mapping[str, float] | None = None
+
+    @cached_property
+    def atols(self) -> float | Floats:
+        """What the solver gets as atol: a number, or one for each state."""
+        if (given := self.atol_by_state) is None:
+            return self.atol
+        return np.array(
+            [given[s if s in given else OTHER_STATES] for s in self.case.problem.states]
+        )
 
     @cached_property
     def config_id(self) -> str:
-        """Leaves out the seeds and the timeout, so that a sweep resumes after they change."""
+        """The id leaves out the seeds and the timeout, so a sweep resumes after they change."""
+        atol = self.atol_by_state or self.atol
         return content_id(
-            self.case.case_id, self.solver, dict(self.options), self.rtol, self.atol, self.repeats
+            self.case.case_id, self.solver, dict(self.options), self.rtol, atol, self.repeats
         )
 
     def trial_id(self, seed: int | None) -> str:
@@ -93,6 +114,7 @@ class Configuration:
                 "timeout": self.timeout,
                 "repeats": self.repeats,
             }
+            | ({"atol_by_state": self.atol_by_state} if self.atol_by_state else {})
         )
 
     @classmethod

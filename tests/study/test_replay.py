@@ -9,8 +9,10 @@ from typer.testing import CliRunner
 from rpnn import load_results
 from rpnn.cli.app import app
 from rpnn.errors import InputError
+from rpnn.study.labels import tolerance_of
 from rpnn.study.plots.trial import plot_replay
 from rpnn.study.replay import find_trial, replay
+from tests.study.sweeps import store_sweep
 
 
 def last_trial(folder, solver, status="ok"):
@@ -41,6 +43,33 @@ def test_the_plot_shows_this_trials_solution_error_and_steps(stored):
     assert row["error"] <= error.max() < 2 * row["error"]
     assert len(edges) == row["steps"] + 1
     assert sizes[:-1].sum() == pytest.approx(1)
+
+
+def test_spikes_that_the_grid_steps_over_are_drawn_and_set_the_scale(jumps):
+    trials = load_results(jumps).query("solver == 'cvode' and rtol == 1e-6 and grid_points == 1001")
+    result = replay(find_trial(jumps, trials["trial_id"].item()))
+    peak = result.reference.peaks[1]
+    assert peak > 1000 > 100 * result.reference.scale[1]
+    solution_ax, error_ax, _ = plot_replay(result).axes
+    *_, solved, _, expected = solution_ax.lines
+    t = expected.get_xdata()
+    assert np.abs(result.reference(t)[1]).max() == pytest.approx(peak, rel=0.01)
+    assert np.abs(solved.get_ydata()).max() == pytest.approx(1, rel=0.01)
+    difference, error = (line.get_ydata() for line in error_ax.lines[:2])
+    assert (
+        error[0] == trials["span_error"].item() < 0.01 < max(difference) < 2.1
+    )  # from peak to trough
+
+
+def test_a_trial_with_atol_by_state_is_replayed_with_it(tmp_path):
+    text = "problems: [rober]\nsolvers: [rpnn]\nseeds: 1\n"
+    text += "tolerances: [{rtol: 1e-4, atol: {y2: 1e-14, others: 1e-2}}]\n"
+    (tmp_path / "sweep.yaml").write_text(text)
+    folder = store_sweep(tmp_path / "sweep.yaml", tmp_path / "results")
+    row = last_trial(folder, "rpnn")
+    result = replay(find_trial(folder, row["trial_id"]))
+    assert result.errors["span_error_in_tolerances"] == row["span_error_in_tolerances"]
+    assert tolerance_of(row) == "rtol 1e-4, atol others=0.01 y2=1e-14"
 
 
 def test_another_seed_is_not_taken_for_a_reproduction(stored):

@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from rpnn.errors import InputError
+from rpnn.sweep.columns import SCHEMA
 from rpnn.sweep.store.frame import to_frame
 from rpnn.sweep.store.plan import Plan, decode_plan, find_definition
 from rpnn.sweep.store.sealed import sealed_files, unseal
@@ -34,7 +35,7 @@ class Store:
         self.plans = self.folder / "store" / "plans"
         self.trials = self.folder / "store" / "trials"
         self.id = _read_marker(self.folder)
-        """Random, and kept when the folder is moved or copied."""
+        """A random id, which stays the same when the folder is moved or copied."""
 
     def plan(self) -> Plan:
         """What the sweep file asked for when it was last run."""
@@ -65,7 +66,7 @@ class Store:
     def read(self, segment: str, columns: Sequence[str] | None = None) -> pa.Table | None:
         """The rows of one file; None, with a warning, if it is damaged."""
         if file := unseal(self.trials / segment):
-            return file.read(columns, use_threads=False)
+            return _with_later_columns(file.read(columns, use_threads=False), columns)
         warnings.warn(
             f"{self.trials / segment} is damaged and was left out; "
             "`rpnn sweep` runs its trials again",
@@ -85,7 +86,7 @@ class Store:
 
 
 def load_results(folder: str | PathLike[str], *, history: bool = False) -> "pd.DataFrame":
-    """Read a results folder into a DataFrame with one row a trial.
+    """Read a results folder into a DataFrame with one row per trial.
 
     The trials are those of the sweep file as it was last run, in its order. Rows from before an
     equation, an option or the version of rpnn changed stay in the folder: `history=True` includes
@@ -97,12 +98,13 @@ def load_results(folder: str | PathLike[str], *, history: bool = False) -> "pd.D
 
 
 def select_trials(tables: Iterable[pa.Table], plan: Plan, history: bool = False) -> pa.Table:
-    """From tables of rows, oldest first, take each planned trial's last: a retry supersedes.
+    """Take each planned trial's last row, so that a retry replaces the attempt before it.
 
-    They are sorted by configuration and seed, so that nothing downstream depends on scheduling.
+    The tables come oldest first. The result is sorted by configuration and seed, so that it does
+    not depend on scheduling.
     `history` keeps the unplanned trials too, and adds the column `current`.
     """
-    table = pa.concat_tables(list(tables) or [_no_rows()], promote_options="permissive")
+    table = pa.concat_tables(list(tables) or [SCHEMA.empty_table()], promote_options="permissive")
     pa.default_memory_pool().release_unused()  # the decoder's scratch space
     current = is_planned(table, plan)
     keys = table.select(_KEYS).append_column("place", pa.array(np.arange(len(table))))
@@ -131,10 +133,13 @@ def is_planned(table: pa.Table, plan: Plan) -> np.ndarray:
     return np.fromiter((seed in lookup(config_id) for config_id, seed in trials), bool, len(table))
 
 
-def _no_rows() -> pa.Table:
-    from rpnn.sweep.rows import SCHEMA  # loads the solver, which reading does not otherwise need
-
-    return SCHEMA.empty_table()
+def _with_later_columns(table: pa.Table, wanted: Sequence[str] | None) -> pa.Table:
+    """Columns that were added to rpnn after a file was written are empty in its rows."""
+    present = set(table.column_names)
+    for column in SCHEMA:
+        if column.name not in present and (wanted is None or column.name in wanted):
+            table = table.append_column(column, pa.nulls(len(table), column.type))
+    return table
 
 
 def _searchable(seeds: Sequence[int | None]) -> range | set[int | None]:

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from rpnn.study import correlations, seeds_for_correlation, variance_shares
-from rpnn.study.report.findings import findings
+from rpnn.study.report.details import details
 from rpnn.study.stats.analysis import Analysis
 from rpnn.study.stats.sensitivity import SOURCES, holm
 from tests.study.synthetic import configuration, random_basis, table
@@ -51,7 +51,7 @@ def test_many_tests_on_noise_announce_nothing():
     found = correlations(trials)
     assert (found["p_value"] < 0.05).sum() > 10
     assert not found["significant"].any()
-    assert "No correlation" in findings(Analysis.of(trials))["What drives the error?"][-1]
+    assert "No correlation" in details(Analysis(trials))["What drives the error?"][-1]
 
 
 def test_a_basis_shared_by_many_problems_adds_no_evidence():
@@ -105,7 +105,7 @@ def test_planted_variance_is_recovered():
 def test_shares_of_a_grid_with_gaps_add_up_and_count_what_they_leave_out():
     trials = planted_grid().iloc[15:].copy()
     trials.loc[trials.index[::7], ["status", "error"]] = ["failed", np.nan]
-    trials.loc[trials.index[1], "unresolved"] = True
+    trials.loc[trials.index[1], "span_unresolved"] = True
     row = variance_shares(trials).iloc[0]
     assert (row["used"], row["left_out"]) == (54, 11)
     assert row[list(SOURCES)].sum() == pytest.approx(1)

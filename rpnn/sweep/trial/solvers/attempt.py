@@ -1,11 +1,10 @@
-"""What every solver hands back."""
+"""The result that every solver in a sweep returns."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from rpnn.arrays import Floats
-
-Curve = Callable[[Floats], Floats]
+from rpnn.solver.judging import Curve
 
 
 @dataclass(frozen=True)
