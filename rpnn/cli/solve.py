@@ -50,6 +50,9 @@ def solve(
     shape_scale: Annotated[float | None, typer.Option(help="Factor on the RBF shapes.")] = None,
     max_step: Annotated[float | None, typer.Option(help="Longest interval.")] = None,
     max_steps: Annotated[int | None, typer.Option(help="Give up after this many steps.")] = None,
+    verify: Annotated[
+        bool, typer.Option("--verify", help="Confirm the whole solution by tighter solves.")
+    ] = False,
     csv_path: Annotated[Path | None, typer.Option("--csv", help="Write the solution here.")] = None,
     samples: Annotated[
         int | None,
@@ -73,6 +76,7 @@ def solve(
         "shape_scale": shape_scale,
         "max_step": max_step,
         "max_steps": max_steps,
+        "verify": verify,
     }
     options = {name: value for name, value in optional.items() if value is not None}
     solution = _solve(loaded, rtol=rtol, atol=atol, seed=seed, scheme=scheme.value, **options)
@@ -151,6 +155,8 @@ def _print_outcome(problem: "Problem", solution: "Solution") -> None:
         f"{'solved' if solution.success else 'stopped'} after {solution.steps} steps, "
         f"{solution.rejections} rejections and {solution.nfev} evaluations"
     )
+    if solution.success and solution.error_estimate is not None:
+        print(f"verified: the error is about {solution.error_estimate:.2g} of the tolerance")
     rows = [("t", solution.t[-1]), *zip(problem.states, solution.y[:, -1], strict=True)]
     shown = rows[: _STATES_SHOWN + 1]
     width = max(len(name) for name, _ in shown)

@@ -1,6 +1,7 @@
 """One solve in progress, however it was asked for."""
 
 import copy
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from rpnn.arrays import Floats
 from rpnn.solver import obstacles
 from rpnn.solver.breakpoints import Piece, pieces
+from rpnn.solver.fast.kernel.stalls import WINDOW
 from rpnn.solver.schemes import start_stepper
 from rpnn.solver.settings import Settings
 from rpnn.solver.stepper import Outcome, Position
@@ -30,7 +32,8 @@ class Integration:
     solve begins there, partway through the span.
     """
 
-    _idle_restarts = 0
+    _later: Any = ()  # the pieces still to come, the last one first
+    _idle_restarts, _attempts_at_obstacle = 0, -WINDOW
 
     def __init__(
         self,
@@ -43,21 +46,26 @@ class Integration:
         start: Position | None = None,
     ) -> None:
         self.system, self.settings, self.t_span = system, settings, t_span
-        t, y = (t_span[0], system.y0) if start is None else start[:2]
-        is_whole = breakpoints is None and start is None
-        if is_whole:
-            self._later, self._piece = [], Piece(*t_span, *t_span)
-        else:
-            *self._later, self._piece = pieces((t, t_span[1]), breakpoints)[::-1]
-        self.y0 = system.consistent(self._piece.first, y, settings.rtol, settings.atol)
+        first, y, self._stop = t_span[0], system.y0, t_span[1]
+        is_cut = breakpoints is not None or start is not None
+        if is_cut:
+            first, y = start[:2] if start else (first, y)
+            *self._later, self._piece = pieces((first, self._stop), breakpoints)[::-1]
+            first, self._stop = self._piece.first, self._piece.stop
+        self.y0 = system.consistent(first, y, settings.rtol, settings.atol)
         self.stepper = start_stepper(scheme, system, t_span, self.y0, settings, options)
-        if not is_whole:
+        if is_cut:
             self.stepper.begin_piece(self._piece, self.y0)
+
+    @cached_property
+    def _piece(self) -> Piece:
+        """Unless the span is cut. Most solves never ask, and may take only microseconds."""
+        return Piece(*self.t_span, *self.t_span)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Integration":
         """The copy shares the user's functions, as that of a SciPy solver does."""
         twin = copy.copy(self)
-        twin.stepper, twin._later = copy.deepcopy(self.stepper, memo), self._later.copy()
+        twin.stepper, twin._later = copy.deepcopy(self.stepper, memo), list(self._later)
         return twin
 
     def corrections(self) -> str:
@@ -72,15 +80,15 @@ class Integration:
 
     def advance(self, intervals: int) -> Outcome:
         """Pauses after so many intervals, or sooner at a breakpoint."""
-        if self._later and (position := self.stepper.position()).t == self._piece.stop:
+        if self._later and (position := self.stepper.position()).t == self._stop:
             outcome = self._restart(self._later.pop(), position.y, intervals)
         else:
-            outcome = self.stepper.advance(self._piece.stop, intervals)
+            outcome = self.stepper.advance(self._stop, intervals)
         while outcome in _WAYS_PAST and (restart := self._way_past(outcome)):
-            if self._is_getting_nowhere(restart[1]):
+            if self._is_getting_nowhere(outcome, restart[1]):
                 return Outcome.CHATTER
             outcome = self._restart(*restart, intervals)
-        return Outcome.PAUSED if outcome is Outcome.REACHED and self._later else outcome
+        return Outcome.PAUSED if self._later and outcome is Outcome.REACHED else outcome
 
     def just_beyond(self) -> Floats:
         """After a failure: the last values, each moved on by its tolerance."""
@@ -99,7 +107,7 @@ class Integration:
         except InconsistentValues:
             return Outcome.INCONSISTENT
         self.stepper.begin_piece(piece, y)
-        self._piece = piece
+        self._piece, self._stop = piece, piece.stop
         return self.stepper.advance(piece.stop, intervals)
 
     def _way_past(self, outcome: Outcome) -> obstacles.Restart:
@@ -109,8 +117,12 @@ class Integration:
         found = (way(self.system, piece, t, y, self.settings) for way in _WAYS_PAST[outcome])
         return next(filter(None, found), None)
 
-    def _is_getting_nowhere(self, y_after: Floats) -> bool:
+    def _is_getting_nowhere(self, outcome: Outcome, y_after: Floats) -> bool:
         """As when each side of a switch sends the state back to the other."""
+        work, before = self.stepper.work(), self._attempts_at_obstacle
+        self._attempts_at_obstacle = work.steps + work.rejections
+        if outcome is Outcome.CHATTER and self._attempts_at_obstacle - before <= WINDOW:
+            return True  # it has stalled again at the first review
         (t, y, _), piece = self.stepper.position(), self._piece
         velocity = obstacles.velocity_at(self.system, piece, t, y)
         motion = np.abs(velocity * (t - piece.start) / obstacles.tolerance_at(y, self.settings))

@@ -17,7 +17,6 @@ from rpnn.solver.settings import Settings
 from rpnn.solver.solution import Solution, with_rounding
 from rpnn.solver.stepper import Outcome
 from rpnn.solver.system.system import System
-from rpnn.solver.verification import verified
 
 if TYPE_CHECKING:
     from rpnn.solver.events.log import EventLog
@@ -119,7 +118,11 @@ def solve_system(
     if isinstance(events, Iterator):  # every solve needs them
         events = list(events)
     solve = partial(_solve_once, system, t_span, scheme, options, times, events, breakpoints)
-    return verified(solve, settings, times) if verify else solve(settings)
+    if not verify:
+        return solve(settings)
+    from rpnn.solver.verification import Verification  # which most solves need not load
+
+    return Verification(solve, system, settings, breakpoints is not None).solution(times)
 
 
 def _solve_once(
@@ -141,7 +144,7 @@ def _solve_once(
         checks.notify(
             f"the initial values are inconsistent with the algebraic equations; corrected {changes}"
         )
-    if settings.forces_too_many_steps(abs(t_span[1] - t_span[0])) and not may_end_early:
+    if settings.forces_too_many_steps and not may_end_early:
         outcome, t_event = Outcome.MAX_STEP_TOO_SMALL, None
     else:
         outcome, t_event = _march(integration, log)
@@ -153,11 +156,10 @@ def _solve_once(
 
 def _output_times(t_eval: Any, t_span: tuple[float, float]) -> Floats:
     times = t_eval.copy() if checks.is_doubles(t_eval) else checks.numbers_array("t_eval", t_eval)
-    is_ordered = order_check()
-    if times.ndim != 1 or not (
-        is_ordered(times, *t_span) or is_ordered(times, *with_rounding(t_span))
-    ):
-        checks.finite_vector("t_eval", times)
+    if times.ndim == 1 and order_check()(times, t_span[0], t_span[1]):
+        return times
+    checks.finite_vector("t_eval", times)
+    if not order_check()(times, *with_rounding(t_span)):
         raise ValueError(f"t_eval must lie within t_span = {t_span}, in the same order")
     return times
 
@@ -170,8 +172,8 @@ def _event_log(events: Any, system: System, settings: Settings) -> "EventLog":
 
 def _march(integration: Integration, log: "EventLog | None") -> tuple[Outcome, float | None]:
     """Returns the outcome, and the time of the terminal event if there was one."""
-    outcome, stepper, scanned = Outcome.PAUSED, integration.stepper, 0
-    while outcome is Outcome.PAUSED:
+    stepper, scanned = integration.stepper, 0
+    while True:
         # One interval at a time, since f may be undefined past a terminal event.
         outcome = integration.advance(1 if log else _NO_LIMIT)
         if log and stepper.work().steps > scanned:
@@ -179,8 +181,11 @@ def _march(integration: Integration, log: "EventLog | None") -> tuple[Outcome, f
             if t_event is not None:
                 return outcome, t_event
             scanned += 1
-    if outcome is not Outcome.REACHED:
-        if log and log.ends_at_edge(stepper.position(), integration.just_beyond()):
-            return outcome, stepper.position().t
-        integration.raise_any_refusal()
+        if outcome is Outcome.REACHED:
+            return outcome, None
+        if outcome is not Outcome.PAUSED:
+            break
+    if log and log.ends_at_edge(stepper.position(), integration.just_beyond()):
+        return outcome, stepper.position().t
+    integration.raise_any_refusal()
     return outcome, None

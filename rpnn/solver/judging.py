@@ -27,6 +27,12 @@ _SHARP = 0.25
 _SAMPLES_PER_PEAK, _FEWEST_PEAKS = 8, 32  # a limit, since a noisy curve peaks everywhere
 _TRIPLE = np.array([[-1], [0], [1]])
 _ZOOMS = 32.0, 1024.0
+# An answer that is shifted by more than this share of the time elapsed is not slightly early or
+# late. Without a limit, a chaotic or quickly oscillating solution would soon match anything.
+_LATEST = 0.01
+# If f does not depend on t, a solution that is shifted in time is still a solution, and errors of
+# timing build up as others do. If it does, the input sets the timing, and a shift is a poor excuse.
+_DRIVEN_CLOCK = 0.01
 
 
 class Yardstick(NamedTuple):
@@ -39,7 +45,7 @@ class Yardstick(NamedTuple):
     rtol: float
     atol: Any
     clock: float
-    latest: float
+    latest: float = _LATEST
 
 
 class Stretch(NamedTuple):
@@ -150,31 +156,40 @@ class Samples:
 
 
 class Comparison:
-    """Two curves on the span that `edges` cover, with rtol times the time elapsed allowed in time.
+    """The error of a solution at each of the `times`, which are in the order solved.
 
-    `edges` hold the ends of both curves' steps. `times` are in the order solved. `atol`, here and
-    below, is a number or one for each state.
+    `edges` hold the ends of both curves' steps.
     """
 
-    def __init__(
-        self, solution: Curve, reference: Curve, edges: Iterable[Floats], rtol: float, atol: Any
-    ) -> None:
+    def __init__(self, solution: Curve, reference: Curve, edges: Iterable[Floats]) -> None:
         edges = list(edges)
         self._samples = Samples(solution, reference, edges, len(reference(edges[0][:1])))
-        self._allowance = rtol
         times = np.concatenate([stretch.times for stretch in self._samples])
         _, self._order = np.unique(np.abs(times - times[0]), return_index=True)
         self.times = times[self._order]
 
-    def errors(self, rtol: float, atol: Any) -> Floats:
-        """At each of the `times`, the worst state's error in units of atol + rtol |reference|."""
-        return self._samples.errors(Yardstick(rtol, atol, np.inf, self._allowance))[self._order]
+    def errors(self, yardstick: Yardstick) -> Floats:
+        return self._samples.errors(yardstick)[self._order]
+
+
+def clock_of(fun: Callable[..., Floats], has_jumps: bool, curve: Curve, edges: Floats) -> float:
+    """The factor on the allowance in time, which is small if f depends on t along the curve."""
+    times = np.append((edges[:-1] + edges[1:]) / 2, edges[-1])
+    is_driven = has_jumps or not all(
+        np.array_equal(fun(t, y), fun(times[0], y), equal_nan=True)
+        for t, y in zip(times, curve(times).T, strict=True)
+    )
+    return _DRIVEN_CLOCK if is_driven else 1.0
 
 
 def samples_within(edges: Floats) -> Floats:
     """The sample times strictly inside the steps between rising edges."""
     left, right = edges[:-1, None], edges[1:, None]
     t = left + (right - left) * SHARES
+    # A solver closes in on a jump by tiny steps. The long step beyond must be sampled as closely.
+    widths = np.diff(edges)
+    t[1:, 0] = np.minimum(t[1:, 0], edges[1:-1] + widths[:-1])
+    t[:-1, -1] = np.maximum(t[:-1, -1], edges[1:-1] - widths[1:])
     return t[(left < t) & (t < right)]
 
 

@@ -43,7 +43,8 @@ def past_jump_in_state(
     """Where f switches on a state, move that state on by a negligible share of the tolerance."""
     velocity = velocity_at(system, piece, t, y)
     with np.errstate(all="ignore"):
-        nudge = NUDGE * velocity / np.abs(velocity / tolerance_at(y, settings)).max()
+        limits = np.maximum(NUDGE * tolerance_at(y, settings), REACH_ULPS * np.spacing(np.abs(y)))
+        nudge = velocity / np.abs(velocity / limits).max()
     time = piece.inside(t)
     behind, here, near, far = (
         tried(system.equations.fun, time, y + k * nudge) for k in range(-1, 3)

@@ -25,7 +25,9 @@ ATTEMPTS_PER_STOP = 4  # added to the default for each time at which an input ma
 class Settings:
     """Checked values. The usual ones pass by a single comparison, as a solve may take 10 µs."""
 
-    __slots__ = ("atol", "attempts_per_stop", "first_step", "max_step", "max_steps", "rtol", "seed")
+    first_step: float | None = None
+    max_step, max_steps, attempts_per_stop = math.inf, DEFAULT_MAX_STEPS, ATTEMPTS_PER_STOP
+    forces_too_many_steps = False  # whether `max_step` alone would use up the default attempts
 
     def __init__(
         self,
@@ -38,26 +40,22 @@ class Settings:
         max_step: Any,
         max_steps: Any,
     ) -> None:
-        length = abs(t_span[1] - t_span[0])
         usual_rtol = type(rtol) is float and SMALLEST_RTOL <= rtol <= LARGEST_RTOL
         usual_atol = type(atol) is float and 0.0 <= atol < math.inf
         self.rtol: float = rtol if usual_rtol else _checked_rtol(rtol)
         self.atol: float | Floats = atol if usual_atol else _checked_atol(atol, states)
         self.seed = seed if type(seed) is int and seed >= 0 else whole_number("seed", seed, 0)
-        self.first_step = None if first_step is None else _checked_first_step(first_step, length)
-        self.max_step, self.max_steps = math.inf, DEFAULT_MAX_STEPS
+        if first_step is not None:
+            self.first_step = _checked_first_step(first_step, abs(t_span[1] - t_span[0]))
         if max_step is not math.inf and max_step is not None:
             self.max_step = positive_number("max_step", max_step, finite=False)
-            if length < math.inf:
-                self.max_steps += int(min(length / self.max_step, MOST_FORCED_STEPS))
-        self.attempts_per_stop = ATTEMPTS_PER_STOP
+            if math.isfinite(t_span[1]):
+                forced = abs(t_span[1] - t_span[0]) / self.max_step
+                self.max_steps += int(min(forced, MOST_FORCED_STEPS))
+                self.forces_too_many_steps = forced > self.max_steps and max_steps is None
         if max_steps is not None:
-            self.attempts_per_stop = 0
             self.max_steps = min(whole_number("max_steps", max_steps, 1), 2**62)
-
-    def forces_too_many_steps(self, length: float) -> bool:
-        """Whether `max_step` alone would use up the attempts that are allowed by default."""
-        return self.attempts_per_stop > 0 and length > self.max_step * self.max_steps
+            self.attempts_per_stop = 0
 
     def changed(self, **changes: Any) -> "Settings":
         other = copy.copy(self)

@@ -224,7 +224,8 @@ def cut_short(solution: Solution, t: float, t_eval: Floats | None) -> Solution:
     return part
 
 
-def charge_for(solution: Solution, solves: list[Solution]) -> None:
+def charge_for(solution: Solution, solves: list[Solution], more_calls: int) -> None:
     """Make a solution's counts of calls and factorisations those of all the solves behind it."""
     totals = {name: sum(getattr(each, name) for each in solves) for name in ("nfev", "njev", "nlu")}
+    totals["nfev"] += more_calls
     solution._work = solution._work._replace(**totals)

@@ -6,91 +6,106 @@ from collections.abc import Callable
 import numpy as np
 
 from rpnn.arrays import Floats
-from rpnn.solver.judging import Comparison, Curve
+from rpnn.solver.judging import Comparison, Curve, Yardstick, clock_of
 from rpnn.solver.settings import SMALLEST_RTOL, Settings
 from rpnn.solver.solution import Solution, charge_for, cut_short
+from rpnn.solver.system.python_equations import tried
+from rpnn.solver.system.system import System
 
 # Factors on rtol and atol. What a solve misses is mostly under atol, so that falls further. The
 # second pair serves where noise in f puts the first out of reach.
 TIGHTENINGS = ((1e-2, 1e-3), (0.1, 0.1))
 # Of the longest step taken, so that the two solves cannot both stride over the same short input.
 SHORTER = 0.8
+MORE_ATTEMPTS = 300  # times those of the last solve; a check that needs more is chasing noise
 
 
-def verified(
-    solve: Callable[[Settings], Solution], wanted: Settings, t_eval: Floats | None
-) -> Solution:
-    """The first of ever tighter solutions that the next one confirms."""
-    settings, solves = wanted, [candidate := solve(wanted)]
-    best, estimate, confirmed_until = candidate, math.inf, candidate.edges[0]
-    while True:
-        is_tightest = settings.rtol == SMALLEST_RTOL
-        check, settings = _tighter_solve(solve, candidate, settings, solves)
-        if candidate.success:
-            error, until = _compare(candidate, check, wanted)
-            if error <= 1 or _is_later(until, confirmed_until, candidate) or not best.success:
-                best, estimate, confirmed_until = candidate, error, until
-        if estimate <= 1 or is_tightest or not check.success:
-            break
-        candidate = check
-    if best.success and estimate > 1:
-        best = cut_short(best, confirmed_until, t_eval)
-    best.error_estimate = estimate
-    charge_for(best, solves)
-    return best
+class Verification:
+    """`solve` solves the system with the settings that it is given."""
+
+    def __init__(
+        self,
+        solve: Callable[[Settings], Solution],
+        system: System,
+        wanted: Settings,
+        has_jumps: bool,
+    ) -> None:
+        self._solve, self._system, self._wanted, self._has_jumps = solve, system, wanted, has_jumps
+        self._solves: list[Solution] = []
+        self._own_calls = 0
+
+    def solution(self, t_eval: Floats | None) -> Solution:
+        """The first of ever tighter solutions that the next one confirms."""
+        settings = self._wanted
+        self._solves.append(candidate := self._solve(settings))
+        best, estimate, start = candidate, math.inf, candidate.edges[0]
+        confirmed_until = start
+        while True:
+            is_tightest = settings.rtol == SMALLEST_RTOL
+            check, settings = self._tighter_solve(candidate, settings)
+            if candidate.success:
+                error, until = self._compare(candidate, check)
+                if error <= 1 or abs(until - start) >= abs(confirmed_until - start):
+                    best, estimate, confirmed_until = candidate, error, until
+            if estimate <= 1 or is_tightest or not check.success:
+                break
+            candidate = check
+        if best.success and estimate > 1:
+            best = cut_short(best, confirmed_until, t_eval)
+        best.error_estimate = estimate
+        charge_for(best, self._solves, self._own_calls)
+        return best
+
+    def _tighter_solve(self, last: Solution, settings: Settings) -> tuple[Solution, Settings]:
+        """With another basis and other steps, so that its errors are its own."""
+        longest = np.abs(np.diff(last.edges)).max() if last.success and last.steps > 1 else math.inf
+        for on_rtol, on_atol in TIGHTENINGS:
+            tighter = settings.changed(
+                rtol=max(on_rtol * settings.rtol, SMALLEST_RTOL),
+                atol=on_atol * settings.atol,
+                seed=settings.seed + 1,
+                max_step=min(settings.max_step, SHORTER * longest),
+                max_steps=MORE_ATTEMPTS * (last.steps + last.rejections + 1),
+            )
+            self._solves.append(check := self._solve(tighter))
+            if check.success or not last.success:
+                break
+        return check, tighter
+
+    def _compare(self, candidate: Solution, check: Solution) -> tuple[float, float]:
+        """The candidate's error in tolerances, and the time up to which it is within them."""
+        start, wanted = candidate.edges[0], self._wanted
+        end = (candidate.edges[-1], check.edges[-1])[int(_length(check) < _length(candidate))]
+        edges = [
+            np.append(own[np.abs(own - start) < abs(end - start)], end)
+            for own in (candidate.edges, check.edges)
+        ]
+        clock = clock_of(self._counted_fun, self._has_jumps, _real(candidate), edges[0])
+        comparison = Comparison(_real(candidate), _real(check), edges)
+        errors = comparison.errors(Yardstick(wanted.rtol, wanted.atol, wanted.rtol * clock))
+        if errors.max() > 1:
+            end = comparison.times[max(int(np.argmax(errors > 1)) - 1, 0)]
+        return max(float(errors.max()), self._error_of_ending(candidate, check)), end
+
+    def _error_of_ending(self, candidate: Solution, check: Solution) -> float:
+        """Both must end for one reason. A terminal event must agree in its time or its states."""
+        if candidate.status != check.status:
+            return math.inf
+        if _length(candidate) == _length(check):
+            return 0.0
+        rtol, atol = self._wanted.rtol, self._wanted.atol
+        y, other = (_real(each)(each.edges[-1:])[:, 0] for each in (candidate, check))
+        with np.errstate(all="ignore"):
+            in_states = np.nanmax(np.abs(y - other) / (atol + rtol * np.abs(other)))
+            return float(min(abs(_length(candidate) / _length(check) - 1) / rtol, in_states))
+
+    def _counted_fun(self, t: float, y: Floats) -> Floats:
+        self._own_calls += 1
+        return tried(self._system.equations.fun, t, y)
 
 
-def _tighter_solve(
-    solve: Callable[[Settings], Solution],
-    last: Solution,
-    settings: Settings,
-    solves: list[Solution],
-) -> tuple[Solution, Settings]:
-    """With another basis and other steps, so that its errors are its own. Joins `solves`."""
-    longest = np.abs(np.diff(last.edges)).max() if last.success and last.steps > 1 else math.inf
-    for on_rtol, on_atol in TIGHTENINGS:
-        tighter = settings.changed(
-            rtol=max(on_rtol * settings.rtol, SMALLEST_RTOL),
-            atol=on_atol * settings.atol,
-            seed=settings.seed + 1,
-            max_step=min(settings.max_step, SHORTER * longest),
-            max_steps=settings.max_steps + 2 * last.steps,
-        )
-        solves.append(check := solve(tighter))
-        if check.success or not last.success:
-            break
-    return check, tighter
-
-
-def _compare(candidate: Solution, check: Solution, wanted: Settings) -> tuple[float, float]:
-    """The candidate's error in tolerances, and the time up to which it is within them."""
-    start = candidate.edges[0]
-    end = (check if _is_later(candidate.edges[-1], check.edges[-1], check) else candidate).edges[-1]
-    both = np.concatenate([candidate.edges, check.edges])
-    edges = [np.array([start, end]), both[np.abs(both - start) < abs(end - start)]]
-    comparison = Comparison(_real(candidate), _real(check), edges, wanted.rtol, wanted.atol)
-    errors = comparison.errors(wanted.rtol, wanted.atol)
-    if errors.max() > 1:
-        until = comparison.times[max(int(np.argmax(errors > 1)) - 1, 0)]
-        return float(errors.max()) if check.success else math.inf, until
-    return max(float(errors.max()), _error_of_ending(candidate, check, wanted)), end
-
-
-def _error_of_ending(candidate: Solution, check: Solution, wanted: Settings) -> float:
-    """Both must end for one reason. A terminal event must agree in its time or in its states."""
-    if candidate.status != check.status:
-        return math.inf
-    start, t, other_t = candidate.edges[0], candidate.edges[-1], check.edges[-1]
-    if t == other_t:
-        return 0.0
-    y, other_y = _real(candidate)(np.array([t]))[:, 0], _real(check)(np.array([other_t]))[:, 0]
-    with np.errstate(all="ignore"):
-        in_states = np.nanmax(np.abs(y - other_y) / (wanted.atol + wanted.rtol * np.abs(other_y)))
-        return float(min(abs(t - other_t) / (wanted.rtol * abs(other_t - start)), in_states))
-
-
-def _is_later(t: float, other: float, solution: Solution) -> bool:
-    return abs(t - solution.edges[0]) >= abs(other - solution.edges[0])
+def _length(solution: Solution) -> float:
+    return abs(solution.edges[-1] - solution.edges[0])
 
 
 def _real(solution: Solution) -> Curve:

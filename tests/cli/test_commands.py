@@ -91,3 +91,9 @@ def test_mistakes_are_refused(rpnn, tmp_path, line, message):
     status, _, errors = rpnn(line)
     assert status == 2
     assert message in errors
+
+
+def test_solve_verifies_on_request(rpnn):
+    status, output, _ = rpnn("solve hires --verify")
+    assert (status, "verified: the error is about" in output) == (0, True)
+    assert "verified" not in rpnn("solve hires")[1]

@@ -14,9 +14,12 @@ def spike(at, height=1.0):
     return lambda t: np.array([1 + height * np.exp(-(((np.abs(t) - at) / 1e-4) ** 2))])
 
 
+def fixed_allowance(tolerance):
+    return Yardstick(tolerance, tolerance, np.inf, tolerance)
+
+
 def error(solution, reference, edges=(EDGES,), tolerance=1e-4):
-    comparison = Comparison(solution, reference, edges, tolerance, tolerance)
-    return comparison.errors(tolerance, tolerance).max()
+    return Comparison(solution, reference, edges).errors(fixed_allowance(tolerance)).max()
 
 
 @pytest.mark.parametrize("sign", [1, -1])
@@ -67,8 +70,8 @@ def test_the_largest_error_is_that_of_a_search_over_all_pairs(monkeypatch, value
 
 def test_stretches_do_not_show_in_a_comparison(monkeypatch):
     def compare():
-        comparison = Comparison(spike(5 - 6e-4), spike(5), [EDGES], 1e-4, 1e-4)
-        return comparison.times, comparison.errors(1e-4, 1e-4)
+        comparison = Comparison(spike(5 - 6e-4), spike(5), [EDGES])
+        return comparison.times, comparison.errors(fixed_allowance(1e-4))
 
     times, errors = compare()
     monkeypatch.setattr(judging, "_STRETCH_VALUES", 50)

@@ -199,7 +199,7 @@ def test_chatter_is_named_promptly(load, route, equations, mass):
     assert not sol.success
     assert "chatter" in sol.message
     assert sol.y[0, -1] == pytest.approx(0.5, abs=1e-5)
-    assert sol.nfev < 50_000
+    assert sol.nfev < 100_000
 
 
 @every_route

@@ -118,3 +118,10 @@ def test_the_tightest_tolerance_an_empty_span_and_a_mistake():
     assert rpnn.solve(lambda t, y: -y, (1, 1), [1], verify=True).error_estimate == 0
     with pytest.raises(TypeError, match="verify must be True or False"):
         rpnn.solve(lambda t, y: -y, (0, 1), [1], verify="no")
+
+
+@pytest.mark.parametrize("rtol", [1e-4, 1e-9, 1e-12])
+def test_a_jump_that_two_solves_place_a_rounding_apart(load, rtol):
+    equations = {"x": "z", "z": "z - if(x < 0.16, 1, 10)*(1 - x)"}
+    problem = load(t_span=[0, 20], states={"x": 0, "z": 1}, equations=equations, mass={"z": 0})
+    assert problem.solve(rtol=rtol, atol=rtol, verify=True).success

@@ -12,6 +12,8 @@ from rpnn.arrays import Floats, Ints, flat_indices
 from rpnn.solver.fast.kernel.state import Pattern
 from rpnn.solver.numba_ext.memory import address_of
 
+# Python sees Ctrl-C only between calls of the kernel. Counted in entries of the factors.
+WORK_IN_A_CALL = 2_000_000
 SMALLEST_DENSE = 3  # up to this size, even a full matrix has few feedback loops
 
 
@@ -48,6 +50,7 @@ class Elimination:
         )
         self.address = ctypes.addressof(self._struct)
         self.entries = len(columns)
+        self.intervals_per_call = 1 + WORK_IN_A_CALL // self.entries
         lengths = starts[1:] - self._arrays["pivots"]
         self.operations = int(lengths[positions[positions < rows]].sum())
 

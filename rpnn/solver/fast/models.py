@@ -3,7 +3,6 @@
 import copy
 import ctypes
 from typing import Any, Self
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
@@ -22,6 +21,7 @@ from rpnn.solver.system.python_equations import FATAL, PythonEquations
 from rpnn.solver.system.system import System
 
 REUSE_RATE = 0.03
+MOST_REFUSALS = 50  # attempts in a row; near t = 0, the step could shrink hundreds of times
 COSTLY_FACTORS = 8  # operations an entry, above which it pays to keep the factors
 
 
@@ -43,6 +43,7 @@ class KernelModel:
             self._struct.mass_values = values
         self.address = ctypes.addressof(self._struct)
         self.stop_count = self._struct.stop_count
+        self.first_rows = max(64, 1024 // size)  # of the history, which doubles when it is full
         entries = self.elimination.entries
         self.workspace_size = workspace_size(self._struct, entries, len(places), width)
 
@@ -128,7 +129,7 @@ class PythonModel(KernelModel):
         )
 
         def refuse(error: Exception, lanes: slice) -> None:
-            if isinstance(error, FATAL) or not run.started:
+            if isinstance(error, FATAL) or not run.started or run.failures > MOST_REFUSALS:
                 raise error
             self.refusal, self.refused_at, rates[lanes] = error, run.steps, np.nan
 
@@ -169,15 +170,10 @@ class PythonModel(KernelModel):
         self.jacobian[~np.isfinite(self.jacobian)] = 0.0
 
 
-_native_models: WeakKeyDictionary[System, dict[int, NativeModel]] = WeakKeyDictionary()
-
-
 def model_of(system: System, width: int) -> KernelModel:
     """For a kernel of this many lanes. That of compiled equations is made once, and kept."""
+    if width in system.kernel_models:
+        return system.kernel_models[width]
     if isinstance(equations := system.equations, PythonEquations):
         return PythonModel(equations.for_one_solve(), system.mass, width)
-    try:
-        return _native_models[system][width]
-    except KeyError:
-        model = NativeModel(equations, system.mass, width)
-        return _native_models.setdefault(system, {}).setdefault(width, model)
+    return system.kernel_models.setdefault(width, NativeModel(equations, system.mass, width))

@@ -20,8 +20,6 @@ from rpnn.solver.stepper import Outcome, Position, Work
 
 # As in MATLAB's solvers, so that a quiet start does not stride over what follows.
 LEAST_INTERVALS = 10
-# Python sees Ctrl-C only between calls of the kernel. Counted in entries of the factors.
-WORK_IN_A_CALL = 2_000_000
 
 RECENT_STEPS = 10  # an exception from f within so many steps is the cause of a failure
 
@@ -62,7 +60,7 @@ class FastStepper:
         if isinstance(atol, float):
             run.common_atol, atol = atol, _NO_VALUES
         self._lay_out(y0, atol)
-        rows = max(64, 1024 // model.size)
+        rows = model.first_rows
         self._edges, self._history = np.empty(rows), np.empty((rows, model.size, tables.width))
 
     def _lay_out(self, y0: Floats, atol: Floats) -> None:
@@ -99,16 +97,17 @@ class FastStepper:
         run, kernel = self._run, self._tables.kernels.advance
         last = run.recorded + intervals
         while True:
-            room = min(last, len(self._edges) - 1) - run.recorded
-            allowed = min(room, 1 + WORK_IN_A_CALL // self._elimination.entries)
-            status = kernel(self._address, self._edges, self._history, t_stop, allowed)
+            pause_at = min(
+                last, len(self._edges) - 1, run.recorded + self._elimination.intervals_per_call
+            )
+            status = kernel(self._address, self._edges, self._history, t_stop, pause_at)
+            if status in _OUTCOMES:
+                return _OUTCOMES[status]
             if status == Status.NEEDS_PIVOTS:
                 self._replan()
-            elif status != Status.PAUSED:
-                return _OUTCOMES[status]
             elif run.recorded == last:
                 return Outcome.PAUSED
-            elif allowed == room:
+            elif run.recorded == len(self._edges) - 1:
                 self._edges, self._history = _doubled(self._edges), _doubled(self._history)
 
     def begin_piece(self, piece: Piece, y: Floats) -> None:

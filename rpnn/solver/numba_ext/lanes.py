@@ -6,6 +6,7 @@ vectoriser gives up on loops this short; LLVM maps these vectors onto whatever t
 
 import operator
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 from llvmlite import ir
@@ -136,12 +137,15 @@ def transform(typing: Any, columns: Any, vector: Lanes) -> Typed:
     return vector(columns, vector), emit
 
 
-def _larger_magnitude(builder: ir.IRBuilder, a: ir.Value, b: ir.Value) -> ir.Value:
+def _magnitude_by(relation: str, builder: ir.IRBuilder, a: ir.Value, b: ir.Value) -> ir.Value:
     # Compared as integers, NaN is above infinity, so a NaN anywhere survives into the norm.
     integers = ir.VectorType(ir.IntType(64), a.type.count)
     no_sign = ir.Constant(integers, [2**63 - 1] * integers.count)
     i, j = (builder.and_(builder.bitcast(v, integers), no_sign) for v in (a, b))
-    return builder.bitcast(builder.select(builder.icmp_signed(">", i, j), i, j), a.type)
+    return builder.bitcast(builder.select(builder.icmp_signed(relation, i, j), i, j), a.type)
+
+
+_larger_magnitude = partial(_magnitude_by, ">")
 
 
 @intrinsic
@@ -165,6 +169,12 @@ def _reduction(combine: Callable[..., ir.Value]) -> Callable[..., ir.Value]:
 def largest(typing: Any, vector: Lanes) -> Typed:
     """The largest magnitude in any lane; NaN if any is."""
     return types.float64(vector), _reduction(_larger_magnitude)
+
+
+@intrinsic
+def smallest(typing: Any, vector: Lanes) -> Typed:
+    """The smallest magnitude in any lane."""
+    return types.float64(vector), _reduction(partial(_magnitude_by, "<"))
 
 
 @intrinsic

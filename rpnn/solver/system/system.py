@@ -20,6 +20,7 @@ class System:
     ) -> None:
         self.equations, self.states, self.args = equations, np.array(states), args
         self.y0, self.is_complex = self.states.view(float), np.iscomplexobj(states)
+        self.kernel_models: dict[int, Any] = {}  # which the fast scheme keeps here, by width
         self.mass = self.constraints = None
         if mass is not None:
             mass = checks.finite_matrix("mass", mass, len(states), complex_allowed=self.is_complex)
@@ -42,6 +43,6 @@ class System:
 
     def consistent(self, t: float, y: Floats, rtol: float, atol: Any) -> Floats:
         """y, moved to satisfy any algebraic equations. Raises `InconsistentValues`."""
-        if not self.constraints:
+        if self.constraints is None or len(self.constraints) == 0:
             return y
         return self.constraints.satisfied(self.equations.for_one_solve(), t, y, rtol, atol)

@@ -86,6 +86,11 @@ class TypedValue:
             raise self.expected("a finite number")
         return value
 
+    def flag(self) -> bool:
+        if not isinstance(self.value, bool):
+            raise self.expected("true or false")
+        return self.value
+
     def positive(self) -> float:
         if self.number() <= 0:
             raise self.expected("a number above 0")

@@ -99,6 +99,8 @@ class SolverEntry:
         }
         if "max_steps" in chosen:
             options["max_steps"] = chosen.pop("max_steps").integer(1, _LARGEST_INTEGER)
+        if "verify" in chosen and chosen.pop("verify").flag():
+            options["verify"] = True  # left out otherwise, so that older trials keep their ids
         scheme_options = SOLVERS[self._solver].scheme_options
         if scheme_options is None:
             return options
@@ -149,7 +151,12 @@ def _option_names(solver: str) -> tuple[str, ...]:
     scheme_options = SOLVERS[solver].scheme_options
     if scheme_options is None:
         return _STEP_OPTIONS
-    return (*(field.name for field in fields(scheme_options)), *_STEP_OPTIONS, "max_steps")
+    return (
+        *(field.name for field in fields(scheme_options)),
+        *_STEP_OPTIONS,
+        "max_steps",
+        "verify",
+    )
 
 
 def _option_value(node: TypedValue) -> Any:

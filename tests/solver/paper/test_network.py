@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rpnn.solver.paper.network import PaperNetwork, TrainedInterval
-from rpnn.solver.paper.stepper import MAX_SHAPE_SCALE, PaperOptions
+from rpnn.solver.paper.options import MAX_SHAPE_SCALE, PaperOptions
 
 
 def gaussian_sums(network, t):

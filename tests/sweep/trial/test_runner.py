@@ -235,3 +235,25 @@ def test_an_unfinished_row_can_always_be_stored(spring_case):
     row = unfinished_row(configuration, 3, "timeout", "\udc80" + "x" * 10**6)
     assert pa.Table.from_pylist([row], SCHEMA).nbytes < 5000
     assert (row["trial_id"], row["cause"]) == (configuration.trial_id(3), "timeout")
+
+
+def test_verify_is_an_option_and_its_estimate_is_the_sweeps_own_measure(rows_of, sweep_of):
+    text = "problems: [van_der_pol]\nsolvers: [{solver: rpnn, verify: %s}]\ntolerances: [1e-6]"
+    plain, verified = rows_of(text % "[false, true]")
+    assert [plain["config_id"]] == [
+        row["config_id"] for row in rows_of(text.replace(", verify: %s", ""))
+    ]
+    assert (verified["status"], '"verify": true' in verified["options"]) == ("ok", True)
+    assert verified["nfev"] > 2 * plain["nfev"]
+    estimate = load_problem("van_der_pol").solve(rtol=1e-6, atol=1e-6, verify=True).error_estimate
+    assert estimate == pytest.approx(verified["span_error_in_tolerances"], rel=0.3)
+    with pytest.raises(ValueError, match="true or false"):
+        sweep_of(text % 3)
+
+
+def test_the_reference_does_not_stride_over_a_short_smooth_input(sweep_of, reference_of):
+    pulse = "t_span: [0, 1000]\nstates: {q: 0}\nequations: {q: exp(-((t - 617.3)/0.001)^2)}"
+    (case,) = sweep_of(
+        "problems: [pulse.yaml]\nsolvers: [rpnn]\ntolerances: [1e-6]", pulse=pulse
+    ).cases
+    assert reference_of(case)(np.array([1000.0])) == pytest.approx(0.001 * np.sqrt(np.pi))

@@ -38,11 +38,11 @@ def kernels(width: int) -> Kernels:
             run.atol[i] = run.given_atol[i] = atol[i] if len(atol) else run.common_atol
         run.resolved_z = growth.resolved_z(run)
 
-    def advance(address: int, edges: Floats, history: Floats, t_stop: float, intervals: int) -> int:
+    def advance(address: int, edges: Floats, history: Floats, t_stop: float, pause_at: int) -> int:
         run = run_at(address, width)
         run.edges, run.history = edges.ctypes.data, history.ctypes.data
         run.edges[run.recorded] = run.t
-        status = march(run, t_stop, intervals)
+        status = march(run, t_stop, pause_at)
         row = run.recorded * run.model.size
         for i in range(run.model.size):
             run.history[row + i] = with_lane(filled(run.times[0], 0.0), -1, run.y[i])

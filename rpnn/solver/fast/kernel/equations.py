@@ -2,9 +2,10 @@
 
 import math
 
+from rpnn.arrays import EPSILON
 from rpnn.solver.fast.kernel.state import Model, Run
 from rpnn.solver.numba_ext.calls import call_native, call_python
-from rpnn.solver.numba_ext.jit import inlined
+from rpnn.solver.numba_ext.jit import inlined, seldom
 from rpnn.solver.numba_ext.lanes import Vector, filled, lane, with_lane
 from rpnn.solver.numba_ext.memory import Vectors
 
@@ -59,6 +60,15 @@ def evaluate_jacobian(run: Run, point: int) -> None:
         # As for a square root at zero. Newton may converge without the entry.
         if not math.isfinite(jacobian[entry]):
             jacobian[entry] = 0.0
+
+
+@seldom
+def rounding_of_rate(run: Run, row: int) -> float:
+    """What the rounding of y does to the equation that is eliminated in this row."""
+    pattern, terms = run.pattern, 0.0
+    for entry in range(pattern.starts[row], pattern.starts[row + 1]):
+        terms += abs(run.jacobian[pattern.sources[entry]] * run.y[pattern.columns[entry]])
+    return EPSILON * terms
 
 
 @inlined

@@ -5,9 +5,21 @@ from rpnn.solver.fast.kernel.equations import evaluate_rates, mass_times, place_
 from rpnn.solver.fast.kernel.state import Run
 from rpnn.solver.fast.kernel.weights import error_weight
 from rpnn.solver.numba_ext.jit import inlined
-from rpnn.solver.numba_ext.lanes import filled, halves, lane, larger, largest, transform
+from rpnn.solver.numba_ext.lanes import (
+    Vector,
+    filled,
+    halves,
+    lane,
+    larger,
+    largest,
+    smallest,
+    transform,
+)
 
 CHECKED_LANES = 4  # the last ones: three probes, and τ = 1
+# A component's tolerance is relative to at most RANGE times its smaller end, and to less if it
+# dips, but never to less than DEEPEST times its larger end, which may be all that it has.
+RANGE, DIP, DEEPEST = 30.0, 5.0, 1e-4
 FAR = 0.5  # of a component's own size
 END_WEIGHT = 2.0  # what Newton leaves at τ = 1 must not fail the next interval at τ = 0
 
@@ -50,8 +62,18 @@ def filtered_error(run: Run) -> float:
     lu.solve(run)
     error = filled(run.correction[0][0], 0.0)
     for i in range(run.model.size):
-        magnitude = max(abs(run.y[i]), abs(lane(run.stages[i], -2)))
-        weight = error_weight(run, i, magnitude)
+        weight = error_weight(run, i, _magnitude(run.y[i], run.increments[i]))
         real, imaginary = run.correction[i]
         error = larger(error, larger(real, imaginary) * weight)
     return largest(error)
+
+
+@inlined
+def _magnitude(y: float, increments: Vector) -> float:
+    """What rtol is relative to: the larger end, unless the component is far smaller somewhere."""
+    y_next, least = y + lane(increments, -2), smallest(y + increments)
+    larger_end, smaller_end = max(abs(y), abs(y_next)), min(abs(y), abs(y_next))
+    magnitude = min(larger_end, RANGE * smaller_end)
+    if (y * y_next > 0.0) & (least < smaller_end):  # it dips, and perhaps further between points
+        magnitude = min(magnitude, DIP * least * (least / larger_end))
+    return max(magnitude, DEEPEST * larger_end)

@@ -21,6 +21,7 @@ SLACK = 1.25  # a rate may rise this much between steps without costing a reject
 
 # As shares of the largest eigenvalue θ: its rounding, and the least that is surely not zero.
 ROUNDING, NEGLIGIBLE = 1e-11, 1e-8
+CONDITION = 1e3  # times its residual, by which an eigenvalue of a large system may be off
 LOOSER = 10.0  # the error between the points does not grow, and that at the end is far smaller
 WORTH_A_CAP = 0.1  # of the usual tolerance
 IDLE = 1e-3  # an error this small does not hold the step back
@@ -81,7 +82,7 @@ def _has_creeping_state(run: Run, step: float) -> bool:
         y, y_next = run.y[i], run.y[i] + lane(run.increments[i], -2)
         if LOOSER * run.rtol * abs(y_next) < WORTH_A_CAP * run.atol[i] and abs(y_next) > abs(y):
             z, z_next = step * run.f[i] / y, step * run.f_next[i] / y_next
-            if _needs_caps(run, z) and z < SLACK * z_next:
+            if _needs_caps(run, z) and z < z_next:
                 return True
     return False
 
@@ -166,7 +167,7 @@ def _growing_z(run: Run, step: float, count: int, mode: int, left_out: float) ->
         scale = max(scale, abs(modes.eigenvalue(run, other)))
     doubt = ROUNDING * scale
     if left_out > 0.0:
-        doubt += left_out * modes.last_coordinate(run, count, mode)
+        doubt += CONDITION * left_out * modes.last_coordinate(run, count, mode)
     if clearance <= doubt or abs(theta) <= NEGLIGIBLE * scale:
         return 0j
     z = shift - 1.0 / theta

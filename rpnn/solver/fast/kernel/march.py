@@ -18,13 +18,12 @@ SUSPECT_ROUNDING = 3  # failures in a row of a DAE
 
 
 @inlined
-def march(run: Run, t_stop: float, intervals: int) -> Status:
-    """Solve more intervals. If they become too short, returns what was wrong with the last."""
+def march(run: Run, t_stop: float, pause_at: int) -> Status:
+    """Go on until `pause_at` intervals are recorded. If steps become too short, returns why."""
     if not run.started and not _start(run):
         return Status.NOT_FINITE
-    last = run.recorded + intervals
     while run.t != t_stop:
-        if run.recorded == last:
+        if run.recorded == pause_at:
             return Status.PAUSED
         t_next = control.next_edge(run, t_stop)
         status = _reason_to_give_up(run, t_next)

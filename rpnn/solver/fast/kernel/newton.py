@@ -51,7 +51,7 @@ PERSISTENT, PERSISTENT_AT_FIRST = 8, 40
 @inlined
 def converge(run: Run, step: float) -> Status:
     """Iterate from the predicted stages, whose rates have been evaluated."""
-    rounding = EPSILON / run.rtol  # of y, in units of the tolerance
+    rounding = max(EPSILON / run.rtol, run.noise)  # of y, in units of the tolerance
     goal, acceptable = max(GOAL, REACHABLE * rounding), max(ACCEPTABLE, REACHABLE * rounding)
     previous, assumed_rate, passed = math.inf, 1.0, False
     run.rate = run.distance = 0.0

@@ -9,38 +9,44 @@ defect or ends the search.
 import math
 
 from rpnn.arrays import EPSILON
+from rpnn.solver.fast.kernel.equations import rounding_of_rate
 from rpnn.solver.fast.kernel.sampling import defect_at
 from rpnn.solver.fast.kernel.state import Run
-from rpnn.solver.fast.kernel.weights import SHARE_OF_MOTION, cap_tolerance
+from rpnn.solver.fast.kernel.weights import cap_near_pole
 from rpnn.solver.numba_ext.jit import inlined, seldom
 from rpnn.solver.numba_ext.lanes import joined, lane, largest
 
 Sample = tuple[float, float]  # τ, and the defect there over the nodes' polynomial
 
-ABOVE_NEWTON, ABOVE_ROUNDING = 10.0, 1e3 * EPSILON  # smaller defects say nothing about f
+ABOVE_ROUNDING = 100.0  # smaller changes say nothing about f
+AGREEMENT = 0.1  # in τ
 MOST_SEARCHES = 4  # per step
 MOST_PROBES = 10  # per search
+NEAR_END = 0.98
 GAIN = 3.0  # by which each probe must beat the last
 CONFIRMED = 100.0  # times the first defects
 
 
 @seldom
 def pole_from_tails(run: Run, step: float) -> bool:
-    """`residual` must still hold the defects."""
+    """`residual` and `correction` must still hold the defects, plain and filtered."""
     nodes, polynomial, searches = run.tables.check_nodes[0], run.tables.node_polynomial[0], 0
-    for i in range(run.model.size):
-        defects = joined(run.residual[i])
-        rate = abs(step) * max(abs(run.f[i]), abs(run.f_next[i]))
-        if largest(defects) <= ABOVE_NEWTON * abs(lane(defects, -2)) + ABOVE_ROUNDING * rate:
+    for row in range(run.model.size):
+        i = run.pattern.equations[row]
+        defects, rate = joined(run.residual[i]), max(abs(run.f[i]), abs(run.f_next[i]))
+        noise = ABOVE_ROUNDING * abs(step) * (rounding_of_rate(run, row) + EPSILON * rate)
+        if largest(defects) <= noise:
             continue
         quotients = defects / polynomial
         a = 0.0, lane(quotients, run.width // 2 - 1)
         b = lane(nodes, -1), lane(quotients, -1)
         c = lane(nodes, -3), lane(quotients, -3)
         if _fits_a_pole(a, b, c, (lane(nodes, -4), lane(quotients, -4))):
-            if _closes_in(run, step, i, (a, b, c), max(CONFIRMED * largest(defects), rate)):
-                distance = run.crossed_at * abs(lane(run.increments[i], -2))
-                cap_tolerance(run, i, SHARE_OF_MOTION * distance)
+            if _closes_in(
+                run, step, i, (a, b, c), max(CONFIRMED * largest(defects), abs(step) * rate)
+            ):
+                # The filtered defect is about the width of the layer in which f changes.
+                cap_near_pole(run, i, largest(joined(run.correction[i])))
                 return True
             if (searches := searches + 1) == MOST_SEARCHES:
                 break
@@ -55,8 +61,9 @@ def _pole_through(a: Sample, b: Sample, c: Sample) -> float:
 
 @inlined
 def _fits_a_pole(a: Sample, b: Sample, c: Sample, d: Sample) -> bool:
-    """Whether two triples of the samples both put a pole inside the interval."""
-    return 0.0 < _pole_through(a, b, c) < 1.0 and 0.0 < _pole_through(a, b, d) < 1.0
+    """Whether two triples of the samples agree on a pole inside the interval, or nearly."""
+    pole = _pole_through(a, b, c)
+    return 0.0 < pole < 1.0 + AGREEMENT / 2 and abs(pole - _pole_through(a, b, d)) < AGREEMENT
 
 
 @inlined
@@ -64,8 +71,10 @@ def _closes_in(
     run: Run, step: float, i: int, samples: tuple[Sample, Sample, Sample], enough: float
 ) -> bool:
     a, b, c = samples
-    for _ in range(MOST_PROBES):
+    for probe in range(MOST_PROBES):
         tau = _pole_through(a, b, c)
+        if probe == 0:  # from afar, a pole just before the end cannot be told from one just after
+            tau = min(tau, NEAR_END)
         if not 0.0 < tau < 1.0:
             return False
         defect, run.crossed_at = defect_at(run, step, i, tau), tau

@@ -9,11 +9,11 @@ For a Python function, `pole_tails` looks for poles at other places.
 
 import math
 
-from rpnn.solver.fast.kernel.equations import evaluate_guards, place_points
-from rpnn.solver.fast.kernel.pole_tails import pole_from_tails
+from rpnn.solver.fast.kernel.equations import evaluate_guards, place_points, rounding_of_rate
+from rpnn.solver.fast.kernel.pole_tails import ABOVE_ROUNDING, pole_from_tails
 from rpnn.solver.fast.kernel.sampling import place_states, sample_rates
 from rpnn.solver.fast.kernel.state import Run
-from rpnn.solver.fast.kernel.weights import SHARE_OF_MOTION, TINY, cap_tolerance
+from rpnn.solver.fast.kernel.weights import TINY, cap_near_pole
 from rpnn.solver.numba_ext.jit import inlined, seldom
 from rpnn.solver.numba_ext.lanes import Vector, filled, lane, with_lane
 
@@ -22,10 +22,11 @@ OFFSETS = (-2e-2, -1e-2, 1e-2, -1e-4, -1e-7, -1e-10, -1e-12, -1e-14)
 WIDE_OFFSETS = 3
 SECTIONS = 17  # each narrows a bracket at least eightfold, which ends at the rounding of τ
 SHARP, SIGNIFICANT = 4.0, 0.1  # multiples of that variation, and of f, that a spike must pass
+STAYS = 0.5  # of its height, that a spike must keep at the next offset
 CLOSER = 30.0  # a level that has not fallen by this factor between two offsets is mere rounding
 SAME_SCALE = 10.0  # a level that has crossed safely is examined again only for a larger swing
 SINGULAR = -1.0  # in place of a swing, after a spike was found
-STATES_EXAMINED = 64  # and one more per step, which bounds the cost in a large system
+STATES_EXAMINED = 32  # and one more per step, which bounds the cost in a large system
 
 
 @seldom
@@ -112,11 +113,12 @@ def _is_singular(run: Run, level: int, tau: float) -> bool:
     run.crossed_at = tau
     if not _is_resolved(levels, closest):  # so short a step can neither confirm nor clear a pole
         return run.swings[level] == SINGULAR
-    for i in range(run.model.size):
-        if _has_spike(run.rates[i], levels, first):
+    for row in range(run.model.size):
+        i, noise = run.pattern.equations[row], ABOVE_ROUNDING * rounding_of_rate(run, row)
+        width = _width_of_spike(run.rates[i], levels, first, noise)
+        if width > 0.0:
             for state in (i, level if level < run.model.size else i):
-                distance = tau * abs(lane(run.increments[state], -2))
-                cap_tolerance(run, state, SHARE_OF_MOTION * distance)
+                cap_near_pole(run, state, width * abs(lane(run.increments[state], -2)))
             return True
     return False
 
@@ -127,18 +129,19 @@ def _is_resolved(levels: Vector, k: int) -> bool:
 
 
 @inlined
-def _has_spike(rates: Vector, levels: Vector, first: int) -> bool:
-    """Whether f departs sharply from its values on either side, and stays away on coming closer.
+def _width_of_spike(rates: Vector, levels: Vector, first: int, noise: float) -> float:
+    """In τ, or zero if there is none.
 
+    In a spike, f departs sharply from its values on either side, and stays away on coming closer.
     The rounding in a removable singularity, such as x / (1 - exp(-x)), does not stay.
     """
     outer, before, after = lane(rates, first), lane(rates, first + 1), lane(rates, first + 2)
     variation = max(abs(before - outer), abs(after - before))
-    threshold = max(SHARP * variation, SIGNIFICANT * abs(before))
+    threshold = max(SHARP * variation, SIGNIFICANT * abs(before), noise)
     for k in range(first + WIDE_OFFSETS, first + len(OFFSETS) - 1):
         if not _is_resolved(levels, k):
-            return False
+            break
         departure, closer = lane(rates, k) - before, lane(rates, k + 1) - before
         if abs(departure) > threshold:
-            return 0.5 < closer / departure < math.inf
-    return False
+            return -OFFSETS[k - first] if STAYS < closer / departure < math.inf else 0.0
+    return 0.0

@@ -137,7 +137,9 @@ class Run(Struct):
     crossed_at: float  # τ of the pole that the last attempt crossed
     examined: int  # changes of sign
     has_caps: bool
+    pole_step: int  # the last at which a pole was found
     is_noisy: bool
+    noise: float  # in units of the tolerance
     marked_t: float
     struggles: int  # attempts since the mark that failed, or in which Newton only circled
     marked_attempts: int

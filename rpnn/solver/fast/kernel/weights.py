@@ -12,14 +12,16 @@ import math
 
 from rpnn.arrays import EPSILON
 from rpnn.solver.fast.kernel import lu
+from rpnn.solver.fast.kernel.equations import rounding_of_rate
 from rpnn.solver.fast.kernel.state import Run
 from rpnn.solver.numba_ext.jit import inlined, seldom
-from rpnn.solver.numba_ext.lanes import filled, joined, lane, largest, transform
+from rpnn.solver.numba_ext.lanes import filled, joined, largest, transform
 
 TINY = 1e-290
 OWN_SHARE = 0.01
 LOWEST_FLOOR = 1e-10  # as a share of atol
-SHARE_OF_MOTION = 1e-3  # no cap stays below this share of what a component moves in a step
+SHARE_OF_LAYER = 3e-3
+STEPS_TO_ARRIVE, STEPS_TO_FADE, FADING = 30, 50, 1.5
 LOWEST_CAP = 1e4 * EPSILON  # as a share of the component
 ABOVE_ROUNDING = 400.0  # Newton needs a hundredth of the tolerance to be clear of the rounding
 
@@ -60,12 +62,21 @@ def cap_tolerance(run: Run, i: int, cap: float) -> None:
     run.caps[i], run.has_caps = max(cap, LOWEST_CAP * magnitude_in_interval(run, i)), True
 
 
+@inlined
+def cap_near_pole(run: Run, i: int, layer: float) -> None:
+    """So that the error test alone will see the layer, of this width, in which f changes."""
+    cap_tolerance(run, i, min(run.caps[i], SHARE_OF_LAYER * layer))
+    run.pole_step = run.steps
+
+
 @seldom
 def relax_caps(run: Run) -> None:
-    """After a success. A component that moves far has left the place where it needed its cap."""
-    for i in range(run.model.size):
-        motion = SHARE_OF_MOTION * abs(lane(run.increments[i], -2))
-        cap_tolerance(run, i, max(run.caps[i], motion))
+    """After a success. Caps near a pole fade, as the solution may leave or the alarm be false."""
+    if run.steps > run.pole_step + STEPS_TO_ARRIVE + STEPS_TO_FADE:
+        lift_caps(run)
+    elif run.steps > run.pole_step + STEPS_TO_ARRIVE:
+        for i in range(run.model.size):
+            run.caps[i] *= FADING
 
 
 @seldom
@@ -80,19 +91,21 @@ def raise_atol_above_rounding(run: Run, step: float) -> None:
     """An algebraic state that is the difference of large ones has their rounding, at any step.
 
     That rounding is found by passing the rounding of each equation's terms through the factors.
+    Newton is told of it through `noise`.
     """
     pattern, size, largest_state = run.pattern, run.model.size, 0.0
     for row in range(size):
-        terms = 0.0
-        for entry in range(pattern.starts[row], pattern.starts[row + 1]):
-            terms += abs(run.jacobian[pattern.sources[entry]] * run.y[pattern.columns[entry]])
-        rounding = filled(run.residual[0][0], EPSILON * step * terms)
+        rounding = filled(run.residual[0][0], step * rounding_of_rate(run, row))
         # With two patterns of signs, so that two equations' roundings cannot cancel in both.
         run.residual[pattern.equations[row]] = rounding, math.sin(row + 1.0) * rounding
         largest_state = max(largest_state, abs(run.y[row]))
     lu.solve(run)
+    run.noise = 0.0
     for i in range(size):
-        rounding = min(largest(joined(run.correction[i])), 2 * EPSILON * largest_state)
-        run.atol[i] = max(run.given_atol[i], ABOVE_ROUNDING * rounding)
+        rounding = largest(joined(run.correction[i]))
+        unavoidable = min(rounding, 2 * EPSILON * largest_state)
+        run.atol[i] = max(run.given_atol[i], ABOVE_ROUNDING * unavoidable)
         if run.atol[i] > run.given_atol[i]:
             run.floors[i] = 1.0
+        in_tolerances = rounding * newton_weight(run, i, abs(run.y[i]))
+        run.noise = max(run.noise, min(in_tolerances, 1.0 / ABOVE_ROUNDING))

@@ -15,7 +15,7 @@ from scipy.interpolate import PPoly
 
 from rpnn.arrays import EPSILON, Floats
 from rpnn.problems import Problem
-from rpnn.solver.judging import Curve, Samples, largest_magnitudes
+from rpnn.solver.judging import Curve, Samples, clock_of, largest_magnitudes
 from rpnn.sweep.configuration import Case
 from rpnn.sweep.trial.reference.exact import edges_of, require_solution
 from rpnn.sweep.trial.reference.radau import Unfinished, radau_iia
@@ -34,9 +34,6 @@ _PILOT_TOLERANCE, _PILOT_STEPS = 1e-6, 100_000
 # Every trial is sampled within each piece, and that needs far less than 13 digits' resolution.
 _STEPS_PER_PIECE = 4
 _FEWEST_BDF_STEPS = 1001  # so that it meets short inputs that Radau may have stepped over
-# If f does not depend on t, a solution that is shifted in time is still a solution, and errors of
-# timing build up as others do. If it does, the input sets the timing, and a shift is a poor excuse.
-_DRIVEN_CLOCK = 0.01
 
 
 def compute_reference(case: Case) -> Reference:
@@ -104,18 +101,8 @@ def _described(
         edges,
         peaks=np.where(peaks > 0, peaks, 1.0),
         scale=np.where(scale > 0, scale, 1.0),
-        clock=_DRIVEN_CLOCK if _is_driven(problem, curve, edges) else 1.0,
+        clock=clock_of(problem.fun, bool(problem.breakpoints), curve, edges),
         stiffness_ratio=stiffness_ratio(problem, curve, edges if pieces is None else pieces.x),
-    )
-
-
-def _is_driven(problem: Problem, curve: Curve, edges: Floats) -> bool:
-    """Whether f depends on t, anywhere along the solution."""
-    middles = (edges[:-1] + edges[1:]) / 2
-    return bool(problem.breakpoints) or not all(
-        np.array_equal(problem.fun(t, y), problem.fun(middles[0], y), equal_nan=True)
-        for t in [*middles, edges[-1]]
-        for y in curve(np.array([t])).T
     )
 
 

@@ -7,6 +7,7 @@ from rpnn.arrays import Floats
 from rpnn.problems import Problem
 from rpnn.solver.judging import SHARES, Curve
 from rpnn.sweep.grid import CHUNK_VALUES
+from rpnn.sweep.trial.reference.solution import landmarks_of
 from rpnn.sweep.trial.solvers.classical_form import ClassicalForm
 
 # Shares of the span, uneven so that no period fits them.
@@ -31,7 +32,7 @@ def edges_of(problem: Problem, exact: Curve) -> Floats:
     count = max(_SCANNED_VALUES // size, _FEWEST_SCANNED_TIMES)
     scan = np.linspace(min(start, end), max(start, end), count)[1:-1]
     peaks = np.nanmax([np.nanmax(abs(exact(t)), axis=1) for t in _chunks(scan, size)], axis=0)
-    edges = np.union1d(problem.t_span, problem.breakpoints)
+    edges = np.union1d(problem.t_span, landmarks_of(problem))
     pieces = np.stack([edges[:-1], edges[1:]], axis=1)
     for _ in range(_MOST_HALVINGS):
         parts = _chunks(pieces, size * len(SHARES))

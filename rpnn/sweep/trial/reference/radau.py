@@ -17,6 +17,7 @@ from scipy.special import roots_jacobi
 
 from rpnn.arrays import Floats
 from rpnn.problems import Problem
+from rpnn.sweep.trial.reference.solution import landmarks_of
 from rpnn.sweep.trial.solvers.classical_form import ClassicalForm
 
 Tolerance = Floats | float
@@ -123,7 +124,7 @@ def radau_iia(problem: Problem, stages: int, rtol: float, atol: Tolerance, max_s
     """The solution over the span, as a function from times to states (m, len(t))."""
     t0, t1 = problem.t_span
     y, edges, polynomials, attempts = np.array(problem.y0), [t0], [], 0
-    for piece in ClassicalForm.of(problem).pieces(problem.breakpoints):
+    for piece in ClassicalForm.of(problem).pieces(landmarks_of(problem)):
         stepper = _RadauStepper(replace(piece, y0=y), stages, rtol, atol)
         for interval in stepper.intervals(abs(t1 - t0) / _FEWEST_STEPS):
             if (attempts := attempts + 1) > max_steps:

@@ -9,13 +9,11 @@ import numpy as np
 from scipy.interpolate import PPoly
 
 from rpnn.arrays import Floats
+from rpnn.problems import Problem
 from rpnn.solver.judging import Curve, Samples, Yardstick
 from rpnn.sweep.configuration import Case
 
 _MOST_KEPT_VALUES = 2**20
-# An answer that is shifted by more than this share of the time elapsed is not slightly early or
-# late. Without a limit, a chaotic or quickly oscillating solution would soon match anything.
-_LATEST = 0.01
 
 
 def _nothing() -> Floats:
@@ -64,11 +62,11 @@ class Reference:
     @property
     def against_peaks(self) -> Yardstick:
         """The yardstick of `span_error`."""
-        return Yardstick(0.0, self.peaks, self.clock, _LATEST)
+        return Yardstick(0.0, self.peaks, self.clock)
 
     def against_tolerances(self, rtol: float, atol: float | Floats) -> Yardstick:
         """The yardstick of `span_error_in_tolerances`."""
-        return Yardstick(rtol, atol, rtol * self.clock, _LATEST)
+        return Yardstick(rtol, atol, rtol * self.clock)
 
     def on_grid(self) -> Iterable[tuple[Floats, Floats]]:
         """Times and states for each chunk of the grid. A small grid is evaluated only once."""
@@ -81,3 +79,9 @@ class Reference:
 
     def _evaluate_grid(self) -> Iterator[tuple[Floats, Floats]]:
         return ((t, self(t)) for t in self.case.chunks())
+
+
+def landmarks_of(problem: Problem) -> list[float]:
+    """The times that no reference may stride over: jumps, and a file's short smooth inputs."""
+    stops = [] if problem.native is None else problem.native.stops.tolist()
+    return [*problem.breakpoints, *stops]

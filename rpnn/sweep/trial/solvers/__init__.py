@@ -11,6 +11,7 @@ import numpy as np
 
 from rpnn.problems import Problem
 from rpnn.solver.fast.options import FastOptions
+from rpnn.solver.fast.stepper import LEAST_INTERVALS
 from rpnn.solver.paper.options import PaperOptions
 from rpnn.sweep.configuration import Configuration
 from rpnn.sweep.trial.solvers.attempt import Attempt
@@ -19,7 +20,6 @@ from rpnn.sweep.trial.solvers.scipy_solvers import solve_implicit, solve_rk45
 from rpnn.sweep.trial.solvers.sundials import solve_sundials
 
 _COUNTS = ("steps", "rejections", "points", "nfev", "njev", "nlu")
-_FEWEST_STEPS = 10  # as RPNN and MATLAB's solvers take; a longer step can skip a whole input
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ def _solve_rpnn(scheme: str, problem: Problem, **options: Any) -> Attempt:
 
 def _solve_classical(solve: Callable[..., Attempt], problem: Problem, **options: Any) -> Attempt:
     """Like RPNN, it starts afresh wherever an input jumps, and has a cap on its steps."""
-    cap = abs(problem.t_span[1] - problem.t_span[0]) / _FEWEST_STEPS
+    cap = abs(problem.t_span[1] - problem.t_span[0]) / LEAST_INTERVALS
     options["max_step"] = min(options.get("max_step", cap), cap)
     pieces = ClassicalForm.of(problem, options["atol"]).pieces(problem.breakpoints)
     attempts = [solve(pieces[0], **options)]
