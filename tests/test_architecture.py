@@ -24,7 +24,10 @@ PRIVATE_USES = {
     "llvmlite": (r"llvmlite\.binding", "rpnn.problems.compiler.machine_code"),
     "ray": (r"\bray\._|_temp_dir", "rpnn.sweep.execution.ray_internals"),
     "mlflow": (r"SELECT |UPDATE ", "rpnn.study.tracking.local"),
-    "scikit-sundae": (r"sksundae\._|sksundae import _", "rpnn.sweep.trial.solvers.sundials.library"),
+    "scikit-sundae": (
+        r"sksundae\._|sksundae import _",
+        "rpnn.sweep.trial.solvers.sundials.library",
+    ),
     "scipy": (r"\.h_abs|\.Q\b|\.y_old|scipy\.\w+\._", "rpnn.sweep.trial.solvers.scipy_solvers"),
 }
 

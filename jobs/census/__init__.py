@@ -1,0 +1,1 @@
+"""Random problems with exact solutions, to count wrong successes and failures."""
