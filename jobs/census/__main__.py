@@ -25,7 +25,7 @@ def _run(route: str, family: int, numbers: range) -> Floats:
 
 
 def take_census(trials: int, processes: int | None) -> dict[tuple[str, str], Floats]:
-    """For each route and family, the error and cost of every trial."""
+    """Return the error and the cost of every trial, by route and family."""
     warm_up()
     with ProcessPoolExecutor(processes) as pool:
         futures = {}
@@ -39,7 +39,7 @@ def take_census(trials: int, processes: int | None) -> dict[tuple[str, str], Flo
 
 
 def _counts(route: str, findings: Floats) -> tuple[int, int]:
-    """Of wrong successes, and of failures."""
+    """Count the wrong successes and the failures."""
     errors, limit = findings[:, 0], WRONG_IF_VERIFIED if route == VERIFIED else WRONG
     return int((errors > limit).sum()), int(np.isnan(errors).sum())
 

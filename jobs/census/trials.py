@@ -1,10 +1,7 @@
 """One trial of the census: a random member of a family, solved and judged."""
 
 import math
-import signal
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -12,6 +9,7 @@ import numpy as np
 
 import rpnn
 from jobs.census.families import FAMILIES, Family
+from jobs.work_precision.timing import deadline
 from rpnn.arrays import Floats
 from rpnn.solver.judging import Samples, Yardstick
 from rpnn.sweep.trial.solvers import SOLVERS
@@ -71,7 +69,7 @@ def _solve(route: str, problem: rpnn.Problem, seed: int, **tolerances: Any) -> A
     """The curve, the ends of its steps and its cost; or None after a failure."""
     if route in RIVALS:
         try:
-            with _deadline():
+            with deadline(DEADLINE_S):
                 attempt = SOLVERS[RIVALS[route]].solve(problem, **tolerances)
         except Exception:  # they raise on a value that is not finite, among other things
             return None
@@ -83,17 +81,3 @@ def _solve(route: str, problem: rpnn.Problem, seed: int, **tolerances: Any) -> A
         sol = problem.solve(verify=route == VERIFIED, **options)
     unit = problem.solve(**options).nfev if route == VERIFIED else 1
     return (sol, sol.edges, sol.nfev / unit) if sol.success else None
-
-
-@contextmanager
-def _deadline() -> Iterator[None]:
-    def expire(*_: object) -> None:
-        raise TimeoutError
-
-    before = signal.signal(signal.SIGVTALRM, expire)
-    signal.setitimer(signal.ITIMER_VIRTUAL, DEADLINE_S)
-    try:
-        yield
-    finally:
-        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
-        signal.signal(signal.SIGVTALRM, before)

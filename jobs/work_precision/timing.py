@@ -39,7 +39,7 @@ def time_once(setup: Setup) -> tuple[float, Any]:
 
 
 @contextmanager
-def _deadline(seconds: float) -> Iterator[None]:
+def deadline(seconds: float) -> Iterator[None]:
     """At some tolerances LSODA never notices that a problem is stiff, and crawls for hours."""
 
     def expire(*_: object) -> None:
@@ -115,7 +115,7 @@ class Race:
             return variant(rtol, rtol * self._rtol_to_atol)
 
         try:
-            with _deadline(2 * LONGEST_SOLVE_S):
+            with deadline(2 * LONGEST_SOLVE_S):
                 seconds, states = time_once(setup)
         except TimeoutError:
             seconds, states = inf, None

@@ -46,7 +46,7 @@ def solve(
     seed: Annotated[int, typer.Option(help="Seed of the random basis.")] = 0,
     scheme: Annotated[Scheme, typer.Option(help="How the network is trained.")] = Scheme.fast,
     neurons: Annotated[int | None, typer.Option(help="Size of the hidden layer.")] = None,
-    points: Annotated[int | None, typer.Option(help="Collocation points an interval.")] = None,
+    points: Annotated[int | None, typer.Option(help="Collocation points per interval.")] = None,
     shape_scale: Annotated[float | None, typer.Option(help="Factor on the RBF shapes.")] = None,
     max_step: Annotated[float | None, typer.Option(help="Longest interval.")] = None,
     max_steps: Annotated[int | None, typer.Option(help="Give up after this many steps.")] = None,
@@ -57,7 +57,7 @@ def solve(
     samples: Annotated[
         int | None,
         typer.Option(
-            min=2, max=10**7, help="Evenly spaced rows in the CSV.", show_default="one a step"
+            min=2, max=10**7, help="Evenly spaced rows in the CSV.", show_default="one per step"
         ),
     ] = None,
     plot: Annotated[Path | None, typer.Option(help="Draw it in a .png, .pdf or .svg file.")] = None,

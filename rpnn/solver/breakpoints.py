@@ -30,7 +30,7 @@ def checked_breakpoints(given: Any) -> list[float]:
 
 
 def pieces(t_span: tuple[float, float], breakpoints: Any) -> list[Piece]:
-    """In the order of solving. Breakpoints outside the span are ignored."""
+    """Return the pieces in the order solved. Breakpoints outside the span are ignored."""
     jumps = set(() if breakpoints is None else checked_breakpoints(breakpoints))
     start, end = t_span
     inner = sorted((t for t in jumps if min(t_span) < t < max(t_span)), reverse=end < start)

@@ -59,7 +59,7 @@ class Integration:
 
     @cached_property
     def _piece(self) -> Piece:
-        """Unless the span is cut. Most solves never ask, and may take only microseconds."""
+        """The whole span, unless it is cut. It is made on demand, to keep a small solve quick."""
         return Piece(*self.t_span, *self.t_span)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Integration":
@@ -91,13 +91,13 @@ class Integration:
         return Outcome.PAUSED if self._later and outcome is Outcome.REACHED else outcome
 
     def just_beyond(self) -> Floats:
-        """After a failure: the last values, each moved on by its tolerance."""
+        """Return the values at which the solve failed, each moved on by its tolerance."""
         t, y, _ = self.stepper.position()
         directions = np.sign(obstacles.velocity_at(self.system, self._piece, t, y))
         return y + np.nan_to_num(directions) * obstacles.tolerance_at(y, self.settings)
 
     def raise_any_refusal(self) -> None:
-        """After a failure: if f raised however short the step, that is for the user to see."""
+        """If the solve failed because f raised however short the step, raise that again."""
         if self.stepper.refusal is not None:
             raise self.stepper.refusal
 
@@ -118,7 +118,7 @@ class Integration:
         return next(filter(None, found), None)
 
     def _is_getting_nowhere(self, outcome: Outcome, y_after: Floats) -> bool:
-        """As when each side of a switch sends the state back to the other."""
+        """Whether restarts gain nothing, as when each side of a switch sends the state back."""
         work, before = self.stepper.work(), self._attempts_at_obstacle
         self._attempts_at_obstacle = work.steps + work.rejections
         if outcome is Outcome.CHATTER and self._attempts_at_obstacle - before <= WINDOW:

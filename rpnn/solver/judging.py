@@ -215,6 +215,6 @@ def _vertices(t: Floats, y: Floats) -> Floats:
 
 
 def largest_magnitudes(curve: Curve, edges: Floats, size: int) -> Floats:
-    """Of each state, over the span that the edges cover. It is NaN for a state that ever is."""
+    """Find each state's largest magnitude between the edges. It is NaN if the state ever is."""
     stretches = Samples(curve, curve, [edges], size)
     return reduce(np.maximum, (np.abs(stretch.values[0]).max(axis=1) for stretch in stretches))

@@ -134,7 +134,7 @@ class RPNN(OdeSolver):
         return True, None
 
     def _begin_again(self) -> None:
-        """From the attributes as the user has changed them."""
+        """Start afresh from the attributes, which the user has changed."""
         system, (t0, _) = self._integration.system, self._integration.t_span
         y = finite_vector("y", self.y, complex_allowed=system.is_complex)
         if y.shape != system.states.shape:
@@ -173,7 +173,7 @@ class RPNN(OdeSolver):
         self._steps.append(_Step(network.edges.item(1), self._as_given(end), network))
 
     def _queue_jump(self, y: Floats) -> None:
-        """As a step of its own, since SciPy expects each to start where the last one ended."""
+        """Make a jump a step of its own, since SciPy starts each step where the last one ended."""
         self._steps.append(_Step(math.nextafter(self.t, self.t_bound), self._as_given(y), None))
 
     def _as_given(self, y: Floats) -> Floats:

@@ -202,14 +202,14 @@ class Solution:
 
 
 def with_rounding(span: tuple[float, float]) -> tuple[float, float]:
-    """Wider by a rounding or two at each end, which is where 0.1 * 3 lies from 0.3."""
+    """Widen a span by a few roundings at each end, so that 0.1 * 3 lies within (0, 0.3)."""
     start, end = span
     margin = 4 * math.ulp(max(abs(t) for t in span if math.isfinite(t)))
     return start - math.copysign(margin, end - start), end + math.copysign(margin, end - start)
 
 
 def complex_form(values: Floats) -> Any:
-    """From (re, im) pairs along the first axis."""
+    """Make complex values from (re, im) pairs along the first axis."""
     return values[::2] + 1j * values[1::2]
 
 

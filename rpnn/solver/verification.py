@@ -57,7 +57,7 @@ class Verification:
         return best
 
     def _tighter_solve(self, last: Solution, settings: Settings) -> tuple[Solution, Settings]:
-        """With another basis and other steps, so that its errors are its own."""
+        """Solve again with another basis and other steps, so that the errors are independent."""
         longest = np.abs(np.diff(last.edges)).max() if last.success and last.steps > 1 else math.inf
         for on_rtol, on_atol in TIGHTENINGS:
             tighter = settings.changed(
@@ -109,7 +109,7 @@ def _length(solution: Solution) -> float:
 
 
 def _real(solution: Solution) -> Curve:
-    """Complex states as pairs of real ones, which is how their tolerances apply."""
+    """View complex states as pairs of real ones, which is how their tolerances apply."""
     if not np.iscomplexobj(solution.y):
         return solution
     return lambda t: np.ascontiguousarray(solution(t).T).view(float).T

@@ -30,7 +30,7 @@ def catalogue_names() -> tuple[str, ...]:
 
 
 def catalogue_spelling(typed: str) -> str:
-    """As the catalogue spells its names, so that ROBER and "Van der Pol" are found."""
+    """Spell a name as the catalogue does, so that ROBER and "Van der Pol" are found."""
     return re.sub(r"[-–\s]+", "_", typed.strip().casefold())
 
 

@@ -42,7 +42,7 @@ class Block:
     is_loop: bool  # if not, the tables have one row, which is written into the code
 
     def derivatives(self) -> list[tuple[int, int, int]]:
-        """Of which output, by which state, and its node."""
+        """List each derivative as its output, its state and its node."""
         return [
             (output, self.template.nodes[leaf][2], derivative)
             for output, root in enumerate(self.outputs)

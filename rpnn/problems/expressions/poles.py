@@ -9,7 +9,7 @@ _SAME_ZEROS = frozenset({"neg", "abs", "sqrt", "pow", "div"})  # as their first 
 
 
 def is_polynomial(graph: Graph, equations: Sequence[int]) -> bool:
-    """In the states, with coefficients that have no pole in t."""
+    """Whether f is a polynomial in the states, with coefficients that have no pole in t."""
     for node in graph.walk(equations, VARYING):
         operation = graph.nodes[node][0]
         has_pole = _denominator(graph, node) is not None

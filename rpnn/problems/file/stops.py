@@ -50,7 +50,7 @@ class Stops:
     def times(
         self, parameters: Mapping[str, float], t_span: tuple[float, float], jumps: Sequence[float]
     ) -> Floats:
-        """Inside the span, in the order solved."""
+        """Return the stops that lie inside the span, in the order solved."""
         if not self._order:
             return np.empty(0)
         if len(self._curved | self._gated) > MAX_TERMS:

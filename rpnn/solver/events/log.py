@@ -46,7 +46,7 @@ class Event:
         return value if abs(value) < HUGE else np.sign(value) * HUGE
 
     def zeros(self, along: Function, noise: Noise, start: float, end: float) -> Iterator[float]:
-        """Those in the next interval. As in SciPy, a zero at the very start counts."""
+        """Yield the zeros in the next interval. As in SciPy, a zero at the very start counts."""
         at_outset = not self._last
         samples = self._last + samples_of(along, noise, start, end)
         if at_outset and not (samples and samples[0][0] == start):
@@ -141,7 +141,7 @@ class EventLog:
         return crossed
 
     def ends_at_edge(self, position: Position, beyond: Floats) -> bool:
-        """After a failure: whether a terminal event lies on the very edge of where f is defined."""
+        """Whether a failure was really a terminal event, on the edge of where f is defined."""
         crossed = self.crossed_towards(position, beyond)
         for event in crossed:
             event.times.append(position.t)

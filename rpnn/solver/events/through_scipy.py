@@ -20,7 +20,7 @@ from rpnn.solver.stepper import Network
 
 
 def events_of_caller(t0: float, y0: Floats, settings: Settings) -> EventLog | None:
-    """Those of the `solve_ivp` call that is constructing this method, if there is one."""
+    """Return the events of the `solve_ivp` call that is constructing the method, if any."""
     frame: FrameType | None = inspect.currentframe()
     while frame and frame.f_code is not inspect.unwrap(solve_ivp).__code__:
         frame = frame.f_back
@@ -43,7 +43,7 @@ def events_of_caller(t0: float, y0: Floats, settings: Settings) -> EventLog | No
 
 
 def times_between_zeros(log: EventLog, network: Network, error: float) -> list[float]:
-    """Within the network's one interval, in the order solved."""
+    """Return times that part the zeros in the network's one interval, in the order solved."""
     start, end = network.edges.tolist()
     zeros = (log.zeros_of(event, network, error) for event in log.events)
     middles = np.unique([a + (b - a) / 2 for times in zeros for a, b in pairwise(times)])

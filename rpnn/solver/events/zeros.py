@@ -25,7 +25,7 @@ Noise = Callable[[float], float]  # how far off the function may be at a time
 
 
 def samples_of(function: Function, noise: Noise, start: float, end: float) -> list[Sample]:
-    """Without the NaNs, and without dips across zero and back that are only noise."""
+    """Sample the function, leaving out NaNs and any dip across zero that is only noise."""
     samples = [s for s in _samples(function, noise, start, end, MAX_SPLITS) if not np.isnan(s[1])]
     runs = [list(run) for _, run in groupby(samples, key=lambda sample: np.sign(sample[1]))]
     kept = []

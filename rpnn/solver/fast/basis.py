@@ -1,4 +1,4 @@
-"""The random basis of the `fast` scheme: drawn once a solve, and checked before use."""
+"""The random basis of the `fast` scheme: drawn once per solve, and checked before use."""
 
 import math
 from collections.abc import Callable
@@ -50,7 +50,7 @@ class Basis:
         return bool(decouples and self.floor <= WORST_FLOOR)
 
     def _integration_error(self) -> float:
-        """In integrating 1 and τ. The basis scales with the step, so no step makes this smaller."""
+        """The error in integrating 1 and τ. The basis scales with the step, so it never shrinks."""
         nodes = self.grid.nodes
         integrals = lapack.dgesv(self.slopes, np.array([nodes**0, nodes]).T)[2].T
         return float(np.abs(integrals - [nodes, nodes**2 / 2]).max())
@@ -72,7 +72,7 @@ class Basis:
 
 
 def largest_shape(rtol: float) -> float:
-    """Flat enough to keep the floor of the default basis well under rtol."""
+    """Return a shape flat enough to keep the floor of the default basis well under rtol."""
     return 5e-2 if rtol >= 1e-5 else 5e-3 if rtol >= 1e-9 else 5e-4
 
 

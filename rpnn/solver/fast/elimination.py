@@ -58,7 +58,7 @@ class Elimination:
         return sparse.csr_array((values, divmod(self.places, self.mass.shape[0])), self.mass.shape)
 
     def repivoted(self, shift: complex, step: float, jacobian: Floats) -> "Elimination":
-        """With the pivots that SuperLU chooses for these values, unless they are singular."""
+        """Plan again with the pivots that SuperLU chooses, unless these values are singular."""
         try:
             factors = splu((shift * self.mass - step * self._jacobian(jacobian)).tocsc())
         except RuntimeError:

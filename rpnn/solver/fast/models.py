@@ -22,7 +22,7 @@ from rpnn.solver.system.system import System
 
 REUSE_RATE = 0.03
 MOST_REFUSALS = 50  # attempts in a row; near t = 0, the step could shrink hundreds of times
-COSTLY_FACTORS = 8  # operations an entry, above which it pays to keep the factors
+COSTLY_FACTORS = 8  # operations per entry, above which it pays to keep the factors
 
 
 class KernelModel:
@@ -56,7 +56,7 @@ class KernelModel:
 
 
 class NativeModel(KernelModel):
-    """Never changes, so solves may share it."""
+    """Compiled equations. This model never changes, so solves may share it."""
 
     def __init__(self, equations: NativeEquations, mass: Any, width: int) -> None:
         super().__init__(
@@ -90,7 +90,7 @@ def _guard_fields(guards: Guards | None, width: int) -> dict[str, int]:
 
 
 class PythonModel(KernelModel):
-    """Serves one solve. The kernel calls back for f and the Jacobian.
+    """Python equations, for one solve. The kernel calls back for f and the Jacobian.
 
     The Jacobian's pattern is that of all the nonzeros seen so far. If f raises at a trial
     state, that attempt fails, and `refusal` keeps the exception with the step `refused_at`.
@@ -109,7 +109,7 @@ class PythonModel(KernelModel):
         return self._equations.difference_calls
 
     def copy(self) -> Self:
-        """To be attached to a run of its own."""
+        """Return a copy, which must be attached to a run of its own."""
         twin = copy.copy(self)
         twin._struct = Model.from_buffer_copy(self._struct)
         twin.address, twin.jacobian = ctypes.addressof(twin._struct), self.jacobian.copy()
@@ -171,7 +171,7 @@ class PythonModel(KernelModel):
 
 
 def model_of(system: System, width: int) -> KernelModel:
-    """For a kernel of this many lanes. That of compiled equations is made once, and kept."""
+    """Return the model for so many lanes. That of compiled equations is made once, and kept."""
     if width in system.kernel_models:
         return system.kernel_models[width]
     if isinstance(equations := system.equations, PythonEquations):

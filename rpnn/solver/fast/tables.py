@@ -77,7 +77,7 @@ class BasisTables:
         return {"shifts": shifts, "decouple": decouple, "recouple": recouple}
 
     def _checks(self, grid: RadauPoints) -> dict[str, Floats]:
-        """τ = 0 takes the real part of the real shift, and the others the last imaginary parts."""
+        """The defect at τ = 0 takes the real shift's real part, and the rest imaginary parts."""
         basis, width = self.basis, self.width
         lanes = np.array([width // 2 - 1, *range(width - CHECKED_LANES, width)])
         # A smooth defect is a multiple of the nodes' polynomial. No check is to be stricter with

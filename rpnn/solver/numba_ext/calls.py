@@ -52,7 +52,7 @@ def call_python(typing: Any, identity: Any, first: Any, last: Any) -> Typed:
 
 @cache
 def lapack_address(routine: str) -> int:
-    """For `call_native`. The routine is that of SciPy's LAPACK, and takes 32-bit integers."""
+    """Find a routine of SciPy's LAPACK for `call_native`. Its integers have 32 bits."""
     return get_cython_function_address("scipy.linalg.cython_lapack", routine)
 
 

@@ -57,7 +57,7 @@ def entry_point(
 
 @cache
 def _digest() -> str:
-    """Of the processor, and of all that a kernel can import: the solver and `arrays`."""
+    """Hash the processor and all that a kernel can import, which is the solver and `arrays`."""
     solver = Path(str(resources.files("rpnn.solver")))
     sources = [*sorted(solver.rglob("*.py")), Path(arrays.__file__)]
     processor = str(cpu_target.target_context.codegen().magic_tuple()).encode()

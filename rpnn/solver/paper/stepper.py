@@ -196,7 +196,7 @@ class PaperStepper:
         return Work(steps, self._rejections, points, nfev, self._njev, self._svds)
 
     def basis_summary(self) -> dict[str, float]:
-        """Over the accepted layers; `condition` is the median for their (n, h) slope matrices."""
+        """Describe the accepted layers. `condition` is the median over their slope matrices."""
         if not self._intervals:
             unknown = np.array([math.nan])
             return HiddenLayer(unknown, unknown).summary() | {"condition": math.nan}

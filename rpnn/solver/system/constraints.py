@@ -100,7 +100,7 @@ class Constraints:
 
 
 def null_spaces(mass: Any) -> tuple[Any, Any]:
-    """Left and right, block by block, so that a large sparse matrix stays cheap."""
+    """Find the left and right null spaces block by block, so that a sparse matrix stays cheap."""
     size = mass.shape[0]
     count, labels = connected_components(mass != 0, directed=False)
     sizes = np.bincount(labels)

@@ -64,7 +64,7 @@ class FiniteDifferences:
         self._step = RELATIVE_STEPS[divergences // PATIENCE % len(RELATIVE_STEPS)]
 
     def _quotients(self, t: float, y: Floats, f: Floats, sizes: Floats, groups: Any) -> Floats:
-        """NaN for the columns outside these groups."""
+        """Return the difference quotients. Those of columns outside these groups are NaN."""
         moved = y + np.copysign(self._step * sizes, y)  # away from zero, where f may end
         probes, rates = np.empty((2, self._count, len(y)))
         probes[:], rates[:] = y, np.nan

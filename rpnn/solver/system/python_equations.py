@@ -102,7 +102,7 @@ class PythonEquations:
     def jac(
         self, t: float, y: Floats, atol: Any = None, f: Floats | None = None, change: Any = 0.0
     ) -> Any:
-        """Dense or CSR. Finite differences use atol, f if it is known, and y's recent change."""
+        """Return a dense or CSR Jacobian. Differences use atol, f if known, and y's last change."""
         y = np.array(y, dtype=float)
         if self._differences:
             return self._differences(t, y, np.maximum(np.abs(y), np.abs(change)), atol, f)

@@ -31,7 +31,7 @@ class System:
     def of_functions(
         cls, fun: Callable[..., Any], y0: Any, *, args: Any = (), mass: Any = None, **options: Any
     ) -> "System":
-        """From a user's arguments. The options are `jac`, `jac_sparsity` and `vectorized`."""
+        """Check a user's arguments. The options are `jac`, `jac_sparsity` and `vectorized`."""
         if not (args is None or np.iterable(args)):
             raise TypeError(f"args must be a tuple; did you mean args=({args!r},)?")
         args = () if args is None else tuple(args)

@@ -36,7 +36,7 @@ def _one_time(
     j: int,
     out: Floats,
 ) -> None:
-    """With one collocation point's network in each lane."""
+    """Evaluate at one time, with one collocation point's network in each lane."""
     size, step = out.shape[0], edges[k + 1] - edges[k]
     tau = (t - edges[k]) / step
     if derivative:
@@ -53,7 +53,7 @@ def _one_time(
 def _values_together(
     tables: Tables, edges: Floats, history: Vectors, k: int, times: Floats, j: int, out: Floats
 ) -> None:
-    """With one time in each lane, which is several times quicker on a fine grid."""
+    """Evaluate with one time in each lane, which is several times quicker on a fine grid."""
     size, first = out.shape[0], tables.width - 1 - tables.points
     tau = (_vector_at(history, times, j)[0] - edges[k]) / (edges[k + 1] - edges[k])
     for point in range(first, tables.width - 1):

@@ -28,7 +28,7 @@ class Kernels(NamedTuple):
 
 @cache
 def kernels(width: int) -> Kernels:
-    """Compiled for this number of lanes."""
+    """Compile or load the kernels for this number of lanes."""
 
     def prepare(address: int, workspace: Floats, y0: Floats, atol: Floats) -> None:
         run = run_at(address, width)

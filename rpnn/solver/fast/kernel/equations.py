@@ -18,7 +18,7 @@ def place_times(run: Run, tau: Vector) -> None:
 
 @inlined
 def place_points(run: Run, tau: Vector) -> None:
-    """For lanes that end with τ = 1, where t + Δ may round to beyond the span."""
+    """Place the times with τ = 1 exactly, since t + Δ may round to beyond the span."""
     place_times(run, tau)
     run.times[0] = with_lane(run.times[0], -2, run.t_last)
 

@@ -68,16 +68,17 @@ def _needs_caps(run: Run, z: float) -> bool:
 
 @inlined
 def _is_worth_a_search(run: Run, step: float) -> bool:
-    """Without a sign in the pivots: if it is cheap beside f, they say little, or all is quiet."""
+    """Whether to look at the modes although the pivots show no sign of growth."""
     if run.steps == 0 and run.is_quiet:
         return True
+    # It is cheap beside a Python f, and with a mass matrix the signs of the pivots mean nothing.
     is_routine = run.model.in_python or not is_plain(run)
     return modes.is_small(run) and (is_routine or _has_creeping_state(run, step))
 
 
 @inlined
 def _has_creeping_state(run: Run, step: float) -> bool:
-    """One far under atol that grows exponentially or faster, and not like a power of t."""
+    """Whether a state far under atol grows at least exponentially, unlike a power of t."""
     for i in range(run.model.size):
         y, y_next = run.y[i], run.y[i] + lane(run.increments[i], -2)
         if LOOSER * run.rtol * abs(y_next) < WORTH_A_CAP * run.atol[i] and abs(y_next) > abs(y):

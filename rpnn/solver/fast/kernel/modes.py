@@ -78,7 +78,7 @@ def eigenvalue(run: Run, mode: int) -> complex:
 
 @inlined
 def last_coordinate(run: Run, count: int, mode: int) -> float:
-    """Of the right eigenvector. Times what the projection leaves out, it is the mode's residual."""
+    """The right eigenvector's last entry. Times what was left out, it is the mode's residual."""
     right = shifted(run.eigenvectors, _stride(run) ** 2)
     return abs(_coordinate(run, right, count, mode, count - 1))
 
@@ -122,7 +122,7 @@ def _apply(run: Run, vector: Doubles) -> None:
 
 @inlined
 def _form_whole(run: Run) -> None:
-    """The columns of the states that move, and of all those that they can set moving."""
+    """Fill the columns of the states that move, and of all those that they can set moving."""
     size, marks = run.model.size, run.point
     for i in range(size):
         marks[i] = _WANTED if is_moving(run, i) else _UNSEEN
@@ -141,7 +141,7 @@ def _form_whole(run: Run) -> None:
 
 @inlined
 def _arnoldi(run: Run) -> tuple[int, float]:
-    """In units of each state's own size, and from an uneven start, which holds every mode."""
+    """Project B in units of each state's size. The start is uneven, so it holds every mode."""
     size, scales = run.model.size, run.point
     for i in range(size):
         scales[i] = magnitude_in_interval(run, i) + run.atol[i] / run.rtol + TINY

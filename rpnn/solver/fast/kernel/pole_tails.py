@@ -29,7 +29,7 @@ CONFIRMED = 100.0  # times the first defects
 
 @seldom
 def pole_from_tails(run: Run, step: float) -> bool:
-    """`residual` and `correction` must still hold the defects, plain and filtered."""
+    """Whether a pole was found. `residual` and `correction` must still hold the error test's."""
     nodes, polynomial, searches = run.tables.check_nodes[0], run.tables.node_polynomial[0], 0
     for row in range(run.model.size):
         i = run.pattern.equations[row]

@@ -31,7 +31,7 @@ STATES_EXAMINED = 32  # and one more per step, which bounds the cost in a large 
 
 @seldom
 def crossed_a_pole(run: Run, step: float) -> bool:
-    """If so, `crossed_at` says where. Overwrites the stages and rates."""
+    """Whether the interval crossed a pole, at `crossed_at`. It overwrites stages and rates."""
     crossed = (run.model.in_python and pole_from_tails(run, step)) or _pole_at_a_level(run)
     for i in range(run.model.size):  # a NaN from here must not linger in a lane that is idle
         run.rates[i] = filled(run.rates[i], 0.0)
@@ -88,7 +88,7 @@ def _first_lane_beyond(run: Run, values: Vector, start: float) -> int:
 
 @inlined
 def _change_of_sign(run: Run, level: int, start: float, high: float) -> float:
-    """τ just before it."""
+    """Return the τ just before the level changes sign."""
     low, tau = 0.0, run.times[0]
     for _ in range(SECTIONS):
         section = (high - low) / run.width
@@ -130,7 +130,7 @@ def _is_resolved(levels: Vector, k: int) -> bool:
 
 @inlined
 def _width_of_spike(rates: Vector, levels: Vector, first: int, noise: float) -> float:
-    """In τ, or zero if there is none.
+    """Return the width in τ of a spike in f, or zero if there is none.
 
     In a spike, f departs sharply from its values on either side, and stays away on coming closer.
     The rounding in a removable singularity, such as x / (1 - exp(-x)), does not stay.

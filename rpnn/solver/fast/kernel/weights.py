@@ -45,7 +45,7 @@ def update_floor(run: Run, i: int, y_next: float) -> None:
 
 @seldom
 def release_noisy_components(run: Run, goal: float) -> None:
-    """Those whose last correction failed only for the tightening."""
+    """Stop tightening the components whose last correction failed only because of that."""
     for i in range(run.model.size):
         change = largest(transform(run.tables.recouple, joined(run.correction[i])))
         if change * error_weight(run, i, abs(run.y[i])) <= goal < change * run.weights[i]:
@@ -64,14 +64,14 @@ def cap_tolerance(run: Run, i: int, cap: float) -> None:
 
 @inlined
 def cap_near_pole(run: Run, i: int, layer: float) -> None:
-    """So that the error test alone will see the layer, of this width, in which f changes."""
+    """Cap the tolerance so that the error test sees a layer of this width, where f changes."""
     cap_tolerance(run, i, min(run.caps[i], SHARE_OF_LAYER * layer))
     run.pole_step = run.steps
 
 
 @seldom
 def relax_caps(run: Run) -> None:
-    """After a success. Caps near a pole fade, as the solution may leave or the alarm be false."""
+    """Let the caps near a pole fade, since the solution may leave or the alarm be false."""
     if run.steps > run.pole_step + STEPS_TO_ARRIVE + STEPS_TO_FADE:
         lift_caps(run)
     elif run.steps > run.pole_step + STEPS_TO_ARRIVE:

@@ -12,7 +12,7 @@ CACHE_LINE = 64
 
 
 def workspace_size(model: Model, entries: int, jacobian_size: int, width: int) -> int:
-    """In doubles, for factors of so many entries."""
+    """Count the doubles that a run needs, if its factors have so many entries."""
     size, guards, modes = model.size, model.guard_count, min(model.size, MOST_MODES)
     vectors = 7 * size + 1 + width + model.forcings + guards + model.guard_forcings + entries
     for_modes = (modes + 1) * size + 4 * modes**2 + (2 + LAPACK_WORK) * modes + LAPACK_INTEGERS
