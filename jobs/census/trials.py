@@ -20,7 +20,8 @@ RTOL_DECADES, ATOL_DECADES = (-10, -2.5), (-3, 0)  # atol is a share of rtol tim
 TRIALS_PER_MEMBER = 4  # each with its own tolerances and seed
 SEEDS = 300  # more would spend the time on drawing bases
 DEADLINE_S = 10  # for a classical solver, after which it has failed
-_AROUND_FEATURE = np.append(np.sinh(np.linspace(-4, 4, 17)), [-1e-6, 1e-6])  # it may be a jump
+_BESIDE_A_JUMP = np.outer([-1, 1], [1e-6, 1e-9, 1e-12])
+_AROUND_FEATURE = np.append(np.sinh(np.linspace(-4, 4, 17)), _BESIDE_A_JUMP)
 
 
 class Finding(NamedTuple):

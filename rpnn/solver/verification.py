@@ -12,12 +12,12 @@ from rpnn.solver.solution import Solution, charge_for, cut_short
 from rpnn.solver.system.python_equations import tried
 from rpnn.solver.system.system import System
 
-# Factors on rtol and atol. What a solve misses is mostly under atol, so that falls further. The
-# second pair serves where noise in f puts the first out of reach.
-TIGHTENINGS = ((1e-2, 1e-3), (0.1, 0.1))
+# Factors on rtol, on atol and on the last solve's attempts. What a solve misses is mostly under
+# atol, so that falls further. The second row serves where noise in f puts the first out of reach.
+TIGHTENINGS = ((1e-2, 1e-3, 30), (0.1, 0.3, 300))
 # Of the longest step taken, so that the two solves cannot both stride over the same short input.
 SHORTER = 0.8
-MORE_ATTEMPTS = 300  # times those of the last solve; a check that needs more is chasing noise
+MOST_ATTEMPTS = 3  # times `max_steps`, for any one check
 
 
 class Verification:
@@ -59,13 +59,15 @@ class Verification:
     def _tighter_solve(self, last: Solution, settings: Settings) -> tuple[Solution, Settings]:
         """Solve again with another basis and other steps, so that the errors are independent."""
         longest = np.abs(np.diff(last.edges)).max() if last.success and last.steps > 1 else math.inf
-        for on_rtol, on_atol in TIGHTENINGS:
+        attempts = last.steps + last.rejections + 1
+        most = MOST_ATTEMPTS * max(self._wanted.max_steps, self._solves[0].steps)
+        for on_rtol, on_atol, on_attempts in TIGHTENINGS:
             tighter = settings.changed(
                 rtol=max(on_rtol * settings.rtol, SMALLEST_RTOL),
                 atol=on_atol * settings.atol,
                 seed=settings.seed + 1,
                 max_step=min(settings.max_step, SHORTER * longest),
-                max_steps=MORE_ATTEMPTS * (last.steps + last.rejections + 1),
+                max_steps=min(on_attempts * attempts, most),
             )
             self._solves.append(check := self._solve(tighter))
             if check.success or not last.success:

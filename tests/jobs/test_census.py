@@ -23,3 +23,9 @@ def test_the_census_can_tell_a_wrong_success_from_a_failure():
     wrong, failed = census._counts("LSODA", findings)
     assert wrong >= 5
     assert failed >= 1
+
+
+@pytest.mark.parametrize("number", [1926, 2358, 3321, 3403, 4098, 4921])
+def test_a_saturating_layer_about_as_wide_as_the_tolerance(number):
+    family = next(family for family in FAMILIES if family.name == "saturation at a level")
+    assert trial(PYTHON, family, number).error < 10

@@ -12,6 +12,7 @@ from tests.solver.routes import (
     LOOSE,
     USUAL,
     assert_ends_at,
+    assert_follows,
     both_tolerances,
     event,
     every_route,
@@ -254,3 +255,14 @@ def test_sympy_numbers_are_numbers(solve):
     assert_ends_at(sol, [1 / np.e, np.pi], USUAL)
     with pytest.raises(TypeError, match="must be real numbers"):
         solve(lambda t, y: [x], (0, 1), [1])
+
+
+@every_route
+@pytest.mark.parametrize("gain", [100, 870, 3000])
+def test_an_atol_at_the_rounding_that_an_algebraic_equation_amplifies(load, route, gain):
+    equations = {"x": "z", "z": f"z - {gain}*(1 - x)"}
+    problem = load(states={"x": 0, "z": gain}, equations=equations, mass={"z": 0})
+    tolerance = {"rtol": 1e-10, "atol": 1e-13}
+    sol = route(problem, **tolerance)
+    assert_follows(sol, lambda t: [-np.expm1(-gain * t), gain * np.exp(-gain * t)], tolerance, 30)
+    assert len(sol.t) < 1000

@@ -14,7 +14,8 @@ from rpnn.solver.numba_ext.lanes import filled, lane, with_lane
 MAX_MULTIPLIER = 1e8  # leaves the factors eight digits, which is plenty for Newton
 SAME_STEP = 1e-6  # edges are rounded, so an unchanged step differs in its last bits
 FEW = 32  # shortest steps, which are taken to the end of the span whatever `max_step` is
-SUSPECT_ROUNDING = 3  # failures in a row of a DAE
+# Rounding may be what holds a DAE back after so many failures in a row, or such a cut in its step.
+SUSPECT_FAILURES, SUSPECT_CUT = 3, 0.7
 
 
 @inlined
@@ -151,6 +152,7 @@ def _accept(run: Run, t_next: float) -> None:
     if not control.was_cut_short(run, step):
         control.plan_after_success(run, step)
         remember_interval(run, step)
+        run.is_noisy |= run.model.has_mass and run.step < SUSPECT_CUT * abs(step)
     else:
         run.jacobian_age = -1
     if run.has_caps and not growth.is_following(run):
@@ -173,6 +175,6 @@ def _reject(run: Run, step: float, status: Status) -> None:
     run.rejections += 1
     run.failures += 1
     run.struggles += 1
-    run.is_noisy |= run.model.has_mass and run.failures >= SUSPECT_ROUNDING
+    run.is_noisy |= run.model.has_mass and run.failures >= SUSPECT_FAILURES
     if run.has_caps and growth.caps_are_chasing_noise(run, step):
         weights.lift_caps(run)

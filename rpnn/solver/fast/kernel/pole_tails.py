@@ -12,7 +12,7 @@ from rpnn.arrays import EPSILON
 from rpnn.solver.fast.kernel.equations import rounding_of_rate
 from rpnn.solver.fast.kernel.sampling import defect_at
 from rpnn.solver.fast.kernel.state import Run
-from rpnn.solver.fast.kernel.weights import cap_near_pole
+from rpnn.solver.fast.kernel.weights import cap_near_pole, given_tolerance
 from rpnn.solver.numba_ext.jit import inlined, seldom
 from rpnn.solver.numba_ext.lanes import joined, lane, largest
 
@@ -24,6 +24,11 @@ MOST_SEARCHES = 4  # per step
 MOST_PROBES = 10  # per search
 NEAR_END = 0.98
 GAIN = 3.0  # by which each probe must beat the last
+SHARE_OF_LAYER = 3e-3  # the tolerance, once a pole is confirmed
+# A state whose rate changes by less than this share, with a pole before this τ, is running up to
+# it. Its error must then fall by this factor with each step, or a wide layer could pass the test.
+SATURATED, AHEAD, CAUTION = 0.5, 2.0, 0.3
+LOWEST_CAUTION = 1e-3  # as a share of the tolerance, since noise in f can look like such a pole
 CONFIRMED = 100.0  # times the first defects
 
 
@@ -41,16 +46,27 @@ def pole_from_tails(run: Run, step: float) -> bool:
         a = 0.0, lane(quotients, run.width // 2 - 1)
         b = lane(nodes, -1), lane(quotients, -1)
         c = lane(nodes, -3), lane(quotients, -3)
-        if _fits_a_pole(a, b, c, (lane(nodes, -4), lane(quotients, -4))):
-            if _closes_in(
-                run, step, i, (a, b, c), max(CONFIRMED * largest(defects), abs(step) * rate)
-            ):
-                # The filtered defect is about the width of the layer in which f changes.
-                cap_near_pole(run, i, largest(joined(run.correction[i])))
+        pole = _agreed_pole(a, b, c, (lane(nodes, -4), lane(quotients, -4)))
+        layer = largest(joined(run.correction[i]))  # about the width in which f changes
+        if 0.0 < pole < 1.0 + AGREEMENT / 2 and searches < MOST_SEARCHES:
+            enough, searches = max(CONFIRMED * largest(defects), abs(step) * rate), searches + 1
+            if _closes_in(run, step, i, (a, b, c), enough):
+                cap_near_pole(run, i, SHARE_OF_LAYER * layer)
                 return True
-            if (searches := searches + 1) == MOST_SEARCHES:
-                break
+        if 0.0 < pole < AHEAD and _change_in_rate(run, row) < SATURATED * rate:
+            cap_near_pole(run, i, max(CAUTION * layer, LOWEST_CAUTION * given_tolerance(run, i)))
     return False
+
+
+@inlined
+def _change_in_rate(run: Run, row: int) -> float:
+    """Over the step, or by the Jacobian if that is more, as it is where stiff terms cancel."""
+    pattern, linear = run.pattern, 0.0
+    for entry in range(pattern.starts[row], pattern.starts[row + 1]):
+        moved = lane(run.increments[pattern.columns[entry]], -2)
+        linear += abs(run.jacobian[pattern.sources[entry]] * moved)
+    i = pattern.equations[row]
+    return max(linear, abs(run.f_next[i] - run.f[i]))
 
 
 @inlined
@@ -60,10 +76,10 @@ def _pole_through(a: Sample, b: Sample, c: Sample) -> float:
 
 
 @inlined
-def _fits_a_pole(a: Sample, b: Sample, c: Sample, d: Sample) -> bool:
-    """Whether two triples of the samples agree on a pole inside the interval, or nearly."""
+def _agreed_pole(a: Sample, b: Sample, c: Sample, d: Sample) -> float:
+    """Where two triples of the samples both put a pole, or NaN."""
     pole = _pole_through(a, b, c)
-    return 0.0 < pole < 1.0 + AGREEMENT / 2 and abs(pole - _pole_through(a, b, d)) < AGREEMENT
+    return pole if abs(pole - _pole_through(a, b, d)) < AGREEMENT else math.nan
 
 
 @inlined

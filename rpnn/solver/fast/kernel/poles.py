@@ -10,7 +10,7 @@ For a Python function, `pole_tails` looks for poles at other places.
 import math
 
 from rpnn.solver.fast.kernel.equations import evaluate_guards, place_points, rounding_of_rate
-from rpnn.solver.fast.kernel.pole_tails import ABOVE_ROUNDING, pole_from_tails
+from rpnn.solver.fast.kernel.pole_tails import ABOVE_ROUNDING, SHARE_OF_LAYER, pole_from_tails
 from rpnn.solver.fast.kernel.sampling import place_states, sample_rates
 from rpnn.solver.fast.kernel.state import Run
 from rpnn.solver.fast.kernel.weights import TINY, cap_near_pole
@@ -118,7 +118,8 @@ def _is_singular(run: Run, level: int, tau: float) -> bool:
         width = _width_of_spike(run.rates[i], levels, first, noise)
         if width > 0.0:
             for state in (i, level if level < run.model.size else i):
-                cap_near_pole(run, state, width * abs(lane(run.increments[state], -2)))
+                layer = width * abs(lane(run.increments[state], -2))
+                cap_near_pole(run, state, SHARE_OF_LAYER * layer)
             return True
     return False
 

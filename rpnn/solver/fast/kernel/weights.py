@@ -20,8 +20,10 @@ from rpnn.solver.numba_ext.lanes import filled, joined, largest, transform
 TINY = 1e-290
 OWN_SHARE = 0.01
 LOWEST_FLOOR = 1e-10  # as a share of atol
-SHARE_OF_LAYER = 3e-3
 STEPS_TO_ARRIVE, STEPS_TO_FADE, FADING = 30, 50, 1.5
+# Rounding that the equations amplify must not limit the step either: the steps would become too
+# short to move y at all. But the tolerance is raised only so far, and beyond that the solve fails.
+CLEAR_OF_NOISE, MOST_RAISED = 8.0, 20.0
 LOWEST_CAP = 1e4 * EPSILON  # as a share of the component
 ABOVE_ROUNDING = 400.0  # Newton needs a hundredth of the tolerance to be clear of the rounding
 
@@ -29,6 +31,11 @@ ABOVE_ROUNDING = 400.0  # Newton needs a hundredth of the tolerance to be clear 
 @inlined
 def error_weight(run: Run, i: int, magnitude: float) -> float:
     return 1.0 / (min(run.atol[i] + run.rtol * magnitude, run.caps[i]) + TINY)
+
+
+@inlined
+def given_tolerance(run: Run, i: int) -> float:
+    return run.given_atol[i] + run.rtol * abs(run.y[i])
 
 
 @inlined
@@ -63,9 +70,9 @@ def cap_tolerance(run: Run, i: int, cap: float) -> None:
 
 
 @inlined
-def cap_near_pole(run: Run, i: int, layer: float) -> None:
-    """Cap the tolerance so that the error test sees a layer of this width, where f changes."""
-    cap_tolerance(run, i, min(run.caps[i], SHARE_OF_LAYER * layer))
+def cap_near_pole(run: Run, i: int, cap: float) -> None:
+    """Cap the tolerance for some steps, so that the error test sees where f changes."""
+    cap_tolerance(run, i, min(run.caps[i], cap))
     run.pole_step = run.steps
 
 
@@ -104,7 +111,8 @@ def raise_atol_above_rounding(run: Run, step: float) -> None:
     for i in range(size):
         rounding = largest(joined(run.correction[i]))
         unavoidable = min(rounding, 2 * EPSILON * largest_state)
-        run.atol[i] = max(run.given_atol[i], ABOVE_ROUNDING * unavoidable)
+        amplified = min(CLEAR_OF_NOISE * rounding, MOST_RAISED * given_tolerance(run, i))
+        run.atol[i] = max(run.given_atol[i], ABOVE_ROUNDING * unavoidable, amplified)
         if run.atol[i] > run.given_atol[i]:
             run.floors[i] = 1.0
         in_tolerances = rounding * newton_weight(run, i, abs(run.y[i]))
