@@ -2,13 +2,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: sweep test lint install
+.PHONY: sweep test test-cluster lint install
 
 sweep: install
 	$(BIN)/rpnn sweep configs/quickstart.yaml --out results/quickstart
 
 test: .venv/with-dev
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(TESTS)
+
+test-cluster: .venv/with-dev
+	$(BIN)/python -m pytest tests/cluster
 
 lint: .venv/with-dev
 	$(BIN)/ruff check .

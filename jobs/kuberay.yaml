@@ -1,6 +1,6 @@
 # A sweep as a KubeRay RayJob (KubeRay 1.6 or later). Not yet run on Kubernetes.
 #
-#   1. Build an image with rpnn installed, and name it in the two `image` lines.
+#   1. Build jobs/Dockerfile, push the image, and name it in the two `image` lines.
 #   2. kubectl create configmap rpnn-sweep --from-file=sweep.yaml=configs/stiffness.yaml
 #      Add a --from-file for each problem file and Python module that the sweep names.
 #   3. kubectl apply -f jobs/kuberay.yaml
@@ -23,12 +23,15 @@ kind: RayJob
 metadata:
   name: rpnn-sweep
 spec:
-  entrypoint: rpnn sweep /sweep/sweep.yaml --out /results/sweep
+  jobId: rpnn-sweep
+  entrypoint: rpnn-job rpnn-sweep /sweep/sweep.yaml --out /results/sweep  # jobs/rpnn-job
   shutdownAfterJobFinishes: true
-  backoffLimit: 3  # if the head pod is lost, a new cluster resumes from the volume
-  activeDeadlineSeconds: 86400
+  # After a lost head pod or rpnn-job's time limit, a new cluster resumes from the volume.
+  # activeDeadlineSeconds is not used, because KubeRay never retries a job that passes it.
+  backoffLimit: 3
   rayClusterSpec:
     rayVersion: "2.61.0"  # as in the image
+    enableInTreeAutoscaling: true  # between minReplicas and maxReplicas
     authOptions:
       mode: token  # KubeRay makes the token, and gives it to every pod
     headGroupSpec:
@@ -37,7 +40,7 @@ spec:
       template:
         spec:
           securityContext:
-            fsGroup: 100  # lets the user of Ray's images write to the volume
+            fsGroup: 100  # lets the image's user write to the volume
           containers:
             - name: ray-head
               image: registry.example.com/rpnn:latest
@@ -54,7 +57,7 @@ spec:
               persistentVolumeClaim: {claimName: rpnn-results}
     workerGroupSpecs:
       - groupName: trials  # these may be pre-emptible
-        replicas: 8
+        replicas: 1
         minReplicas: 0
         maxReplicas: 8
         rayStartParams: {}

@@ -1,17 +1,40 @@
 """Files that appear whole or not at all, and the folder for those that are only a cache."""
 
 import os
+import stat
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from tempfile import TemporaryDirectory, gettempdir, mkdtemp
 
 import platformdirs
 
 
 def cache_folder() -> Path:
-    """Where results that are costly to compute again are kept between runs."""
-    return Path(os.environ.get("RPNN_CACHE_DIR") or platformdirs.user_cache_dir("rpnn"))
+    """Where results that are costly to compute again are kept between runs.
+
+    A cluster's nodes often have a read-only home, or none. A temporary folder then serves.
+    """
+    folder = Path(os.environ.get("RPNN_CACHE_DIR") or platformdirs.user_cache_dir("rpnn"))
+    with suppress(OSError):
+        folder.mkdir(parents=True, exist_ok=True)
+        if os.access(folder, os.W_OK):
+            return folder
+    with suppress(OSError):
+        return _temporary_cache()
+    return folder
+
+
+@cache
+def _temporary_cache() -> Path:
+    """It will hold code, so a folder of this name that others can write to must not be used."""
+    folder = Path(gettempdir(), f"rpnn-cache-{os.getuid()}")
+    with suppress(FileExistsError):
+        folder.mkdir(mode=0o700)
+    found = folder.lstat()
+    is_private = found.st_uid == os.getuid() and found.st_mode == stat.S_IFDIR | 0o700
+    return folder if is_private else Path(mkdtemp(prefix="rpnn-cache-"))
 
 
 @contextmanager

@@ -22,6 +22,7 @@ from rpnn.study.tracking.uri import (
     public_address,
     redact,
 )
+from rpnn.sweep.store.bucket import bucket_at
 from rpnn.sweep.store.reader import Store
 
 if TYPE_CHECKING:
@@ -55,6 +56,7 @@ def run_sweep(
 ) -> SweepResult:
     """Run or resume the sweep file `config` in the folder `out`, with its report and MLflow runs.
 
+    `out` may be `s3://BUCKET/PREFIX`; the paths in the result are then those of a local copy.
     `address` names a Ray cluster. Without it or RAY_ADDRESS, Ray runs on this machine and uses
     `cpus` cores, or all of them. The runs go to `tracking_uri`, or else to MLFLOW_TRACKING_URI, or
     else to `out/mlflow.db`. If MLflow fails, a warning is printed and nothing is raised. `retry`
@@ -62,18 +64,19 @@ def run_sweep(
     """
     from rpnn.sweep.driver import execute
 
-    folder, uri = Path(out), chosen_uri(tracking_uri)
+    bucket, uri = bucket_at(out), chosen_uri(tracking_uri)
+    location = bucket.url if bucket else str(Path(out))
     loggers: list[Logger] = []
 
     def warn(reason: str) -> None:
-        _notify(f"{_cannot_log(folder, uri, reason)}. The sweep goes on.")
+        _notify(f"{_cannot_log(location, uri, reason)}. The sweep goes on.")
 
     with ExitStack() as cleanup:
 
         @contextmanager
-        def observer(_: Store) -> Iterator[None]:
+        def observer(store: Store) -> Iterator[None]:
             # Started early, so that MLflow loads while Ray does; stopped after the report.
-            loggers.append(cleanup.enter_context(Logger(folder, uri, warn)))
+            loggers.append(cleanup.enter_context(Logger(store.folder, uri, warn)))
             yield
 
         outcome = execute(
@@ -86,13 +89,13 @@ def run_sweep(
             progress=progress,
             observer=observer,
         )
-        report = _write_report(folder, progress)
+        report = _write_report(location, progress)
         try:
             pages = _finish(loggers[0], _SWEEP_PATIENCE, progress, report_is_fresh=True)
         except SweepError as error:
             _notify(
-                f"{_cannot_log(folder, uri, str(error))}.\nAll results are stored. To bring MLflow "
-                f"up to date, run: {_log_command(folder, uri)}"
+                f"{_cannot_log(location, uri, str(error))}.\nAll results are stored. To bring "
+                f"MLflow up to date, run: {_log_command(location, uri)}"
             )
             return SweepResult(outcome, report, logged=False, link=None)
     return SweepResult(outcome, report, logged=True, link=server_link(uri, pages))
@@ -100,19 +103,20 @@ def run_sweep(
 
 def log_sweep(folder: Path, uri: str | None, *, progress: bool = True) -> Mapping[str, str]:
     """Bring MLflow at `uri`, or in the folder, up to date, and return the UI's pages by title."""
-    Store(folder).plan()  # a wrong folder is the user's mistake, not MLflow's
-    with Logger(folder, uri) as logger:
+    store = Store(folder)
+    store.plan()  # a wrong folder is the user's mistake, not MLflow's
+    with Logger(store.folder, uri) as logger:
         try:
             return _finish(logger, _LOG_PATIENCE, progress, report_is_fresh=False)
         except SweepError as error:
-            raise SweepError(_cannot_log(folder, uri, str(error))) from None
+            raise SweepError(_cannot_log(store.location, uri, str(error))) from None
 
 
 def server_link(uri: str | None, pages: Mapping[str, str]) -> str | None:
     return public_address(uri) + pages["Runs"] if uri and is_server(uri) else None
 
 
-def _write_report(folder: Path, progress: bool) -> Path:
+def _write_report(folder: str, progress: bool) -> Path:
     with _status("Writing the report", progress):
         from rpnn.study.report.page import write_report
 
@@ -136,12 +140,12 @@ def _status(text: str, shown: bool) -> Status:
     return Status(text, console=Console(stderr=True, quiet=not shown, force_jupyter=False))
 
 
-def _cannot_log(folder: Path, uri: str | None, reason: str) -> str:
+def _cannot_log(folder: str, uri: str | None, reason: str) -> str:
     return f"could not log to MLflow {f'at {redact(uri)}' if uri else f'in {folder}'}: {reason}"
 
 
-def _log_command(folder: Path, uri: str | None) -> str:
-    command = ["rpnn", "log", str(folder)]
+def _log_command(folder: str, uri: str | None) -> str:
+    command = ["rpnn", "log", folder]
     if uri and uri != os.environ.get(ENVIRONMENT_VARIABLE):
         command += ["--tracking-uri", redact(uri)]
     return shlex.join(command)

@@ -29,6 +29,7 @@ os.environ.update(
     MLFLOW_DISABLE_TELEMETRY="true",
     DO_NOT_TRACK="true",
     MLFLOW_MODEL_CATALOG_URI="",
+    AWS_EC2_METADATA_DISABLED="true",
     MPLBACKEND="Agg",
 )
 for _name in ("RAY_ADDRESS", "MLFLOW_TRACKING_URI"):

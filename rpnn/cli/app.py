@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from rpnn._version import __version__
-from rpnn.cli import init, log, problems, replay, report, solve, sweep, ui
+from rpnn.cli import init, log, problems, replay, report, solve, status, sweep, ui
 from rpnn.errors import InputError, SweepError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -16,6 +16,7 @@ for command in (
     problems.problems,
     solve.solve,
     sweep.sweep,
+    status.status,
     report.report,
     ui.ui,
     log.log,

@@ -19,10 +19,11 @@ def log(
     """Bring MLflow up to date from a results folder."""
     from rpnn.run import log_sweep, server_link
     from rpnn.study.tracking.uri import chosen_uri, redact
+    from rpnn.sweep.store.reader import Store
 
     uri = chosen_uri(tracking_uri)
     pages = log_sweep(folder, uri)
     if uri:
         print(f"MLflow is up to date: {server_link(uri, pages) or redact(uri)}")
     else:
-        print(f"MLflow is up to date. Open it with: rpnn ui {shlex.quote(str(folder))}")
+        print(f"MLflow is up to date. Open it with: rpnn ui {shlex.quote(Store(folder).location)}")

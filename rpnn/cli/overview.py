@@ -1,7 +1,6 @@
 """The short account of a sweep that is printed when it ends."""
 
 from math import isfinite
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from rich import box
@@ -9,28 +8,26 @@ from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
-from rpnn.sweep.columns import SCHEMA
 from rpnn.sweep.progress import printable
 from rpnn.sweep.store.index import INTERRUPTED
-from rpnn.sweep.store.reader import Store
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _MOST_LINES = 40
 _MOST_REASONS = 3
-_BULKY = ("trial_id", "config_id", "seed", "states", "l2", "linf", "mae", "versions", "node")
-
-
-def read_trials(folder: Path) -> "pd.DataFrame":
-    """The trials without their largest columns, since a sweep may be very large."""
-    return Store(folder).rows([name for name in SCHEMA.names if name not in _BULKY]).to_pandas()
 
 
 def print_overview(trials: "pd.DataFrame") -> None:
     # Imported here, so that `rpnn sweep --dry-run` does not wait for pandas.
     from rpnn.study.labels import PYTHON_NOTE
-    from rpnn.study.report.findings import EQUAL_ERROR, TROUBLE, findings, grid_notice
+    from rpnn.study.report.findings import (
+        EQUAL_ERROR,
+        TROUBLE,
+        findings,
+        grid_notice,
+        processor_notice,
+    )
     from rpnn.study.stats.analysis import Analysis
 
     analysis = Analysis(trials)
@@ -50,7 +47,7 @@ def print_overview(trials: "pd.DataFrame") -> None:
     if summary["time_includes_python"].any():
         notes.append(PYTHON_NOTE)
     found = findings(analysis)
-    paragraphs = [" ".join(notes), grid_notice(analysis)]
+    paragraphs = [" ".join(notes), grid_notice(analysis), processor_notice(analysis)]
     paragraphs += [
         f"{key}: {' '.join(found[key])}" for key in (EQUAL_ERROR, TROUBLE) if key in found
     ]
@@ -99,7 +96,7 @@ def _reasons(trials: "pd.DataFrame") -> list[str]:
     from rpnn.study.stats.verdicts import measurements
 
     ok = trials["status"] == "ok"
-    causes = trials[~ok].groupby(["status", "cause"], dropna=False)
+    causes = trials[~ok].groupby(["status", "cause"], dropna=False, observed=True)
     reasons = []
     for (status, cause), group in sorted(causes, key=lambda c: -len(c[1]))[:_MOST_REASONS]:
         first = group.iloc[0]

@@ -31,6 +31,7 @@ def replay(
         raise InputError(f"--plot {plot}: the name must end in {', '.join(PLOT_FORMATS)}")
     from rpnn.study import replay as replays
     from rpnn.study.plots.trial import plot_replay
+    from rpnn.sweep.store.reader import Store
 
     trial = replays.find_trial(folder, trial_id)
     _say(_describe(trial))
@@ -41,7 +42,7 @@ def replay(
     if max_steps is None:
         _say(_verdict(result))
 
-    plot = plot or folder / "replays" / f"{trial.row['trial_id']}.png"
+    plot = plot or Store(folder).folder / "replays" / f"{trial.row['trial_id']}.png"
     plot.parent.mkdir(parents=True, exist_ok=True)
     plot_replay(result).savefig(plot, dpi=130)
     print(plot)

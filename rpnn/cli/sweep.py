@@ -1,6 +1,7 @@
 """`rpnn sweep`: run or resume a sweep."""
 
 import shlex
+import signal
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -11,17 +12,22 @@ from typer import Argument, Option
 from rpnn.errors import SweepError
 
 _INTERRUPTED = 130  # the shell's code for Ctrl-C
+_RESUMES = "Finished trials are stored; the same command resumes."
 
 
 def sweep(
     config: Annotated[Path, Argument(help="The sweep file.")],
     out: Annotated[
-        Path | None, Option(help="The results folder.", show_default="results/<file name>")
+        Path | None,
+        Option(
+            help="The results folder, or s3://BUCKET/PREFIX.", show_default="results/<file name>"
+        ),
     ] = None,
     address: Annotated[
         str | None,
         Option(
-            help="A Ray cluster: HOST:PORT or 'auto'.", show_default="RAY_ADDRESS, or embedded Ray"
+            help="A Ray cluster: HOST:PORT, ray://HOST:PORT or 'auto'.",
+            show_default="RAY_ADDRESS, or embedded Ray",
         ),
     ] = None,
     tracking_uri: Annotated[
@@ -44,12 +50,14 @@ def sweep(
     from rpnn.cli import overview
     from rpnn.run import run_sweep
     from rpnn.sweep import driver
+    from rpnn.sweep.store.reader import Store
 
     out = out or Path("results", config.stem)
     if dry_run:
         counts = driver.dry_run(config, out, retry=retry)
         print(*counts.axes, counts.describe(), sep="\n")
         return
+    signal.signal(signal.SIGTERM, _terminate)
     try:
         result = run_sweep(
             config,
@@ -61,13 +69,23 @@ def sweep(
             keep_going=keep_going,
         )
     except KeyboardInterrupt:
-        print("Interrupted. Finished trials are stored; the same command resumes.", file=sys.stderr)
+        print(f"Interrupted. {_RESUMES}", file=sys.stderr)
         raise typer.Exit(_INTERRUPTED) from None
 
-    trials = overview.read_trials(out)
+    from rpnn.study.stats.columns import studied_trials
+
+    store = Store(out)
+    trials = studied_trials(store)
     overview.print_overview(trials)
     outcome = result.outcome
     print(f"Ran {outcome.ran:,} trials in {outcome.seconds:.0f} s. Report: {result.report}")
-    print(f"Next: {result.link or shlex.join(['rpnn', 'ui', str(out)])}")
+    print(f"Next: {result.link or shlex.join(['rpnn', 'ui', store.location])}")
     if not (trials["status"] == "ok").any():
         raise SweepError("no trial succeeded")
+
+
+def _terminate(number: int, _frame: object) -> None:
+    """A batch system ends a job with this signal, and may send it twice."""
+    signal.signal(number, signal.SIG_IGN)
+    print(f"Stopping. {_RESUMES}", file=sys.stderr)
+    sys.exit(128 + number)

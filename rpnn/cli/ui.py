@@ -26,13 +26,13 @@ def ui(
     from rpnn.study.tracking.server import choose_port, serve
     from rpnn.sweep.store.reader import Store
 
-    Store(folder)
+    store = Store(folder)
     choose_port(port)  # refuse a taken port before the wait for logging
-    _announce(f"Bringing MLflow up to date with {folder}.")
+    _announce(f"Bringing MLflow up to date with {store.location}.")
     for stop in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         if stop != signal.SIGHUP or signal.getsignal(stop) != signal.SIG_IGN:  # as under nohup
             signal.signal(stop, signal.default_int_handler)
-    with suppress(KeyboardInterrupt), _writable(folder) as folder:
+    with suppress(KeyboardInterrupt), _writable(store.folder) as folder:
         pages = _catch_up(folder)
         _announce("Starting the MLflow server. This takes about ten seconds.")
         with serve(folder, choose_port(port)) as server:

@@ -28,7 +28,7 @@ SCHEMA = pa.schema(
         *_columns(pa.float64(), "stiffness_ratio bias_mean bias_std"),
         *_columns(pa.float64(), "shape_mean shape_std shape_min shape_max condition"),
         *_columns(pa.int64(), "grid_points dense_points"),
-        *_columns(pa.string(), "grid_spacing version versions host node"),
+        *_columns(pa.string(), "grid_spacing version versions host node processor"),
         *_columns(pa.timestamp("us", tz="UTC"), "finished_at"),
     ]
 )

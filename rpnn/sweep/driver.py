@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, ExitStack, closing, nullcontext
 from dataclasses import dataclass, field, replace
 from os import PathLike
@@ -15,6 +15,7 @@ from rpnn.sweep.configuration import Configuration
 from rpnn.sweep.execution.cluster import Cluster, choose_address, connect
 from rpnn.sweep.execution.early_stop import SUSPICIOUS_FAILURES, Streak, cross_section
 from rpnn.sweep.execution.shipping import pack_modules
+from rpnn.sweep.execution.witness import Witness
 from rpnn.sweep.execution.worker import Setup
 from rpnn.sweep.progress import Advance, show_progress
 from rpnn.sweep.spec.sweep_file import Sweep, load_sweep
@@ -81,12 +82,12 @@ def execute(
     started = time.monotonic()
     sweep = load_sweep(Path(config))
     address = choose_address(address, cpus)
-    with open_writer(Path(out)) as writer:
+    with open_writer(out) as writer:
         writer.record_plan(encode_plan(sweep))
         index = TrialIndex(writer.store)
         index.update()
         writer.set_aside(index.damaged)
-        outcome = _count(sweep, Path(out), index, retry)
+        outcome = _count(sweep, writer.store.folder, index, retry)
         if progress:
             print(outcome.describe(), file=sys.stderr)
         with observer(writer.store) if observer else nullcontext():
@@ -105,8 +106,7 @@ def dry_run(
     config: str | PathLike[str], out: str | PathLike[str], *, retry: bool = False
 ) -> SweepCounts:
     """Count what `execute` would run, without writing anything or starting Ray."""
-    sweep, folder = load_sweep(Path(config)), Path(out)
-    check_usable(folder)
+    sweep, folder = load_sweep(Path(config)), check_usable(out)
     if not (folder / MARKER).exists():
         return _count(sweep, folder, None, retry)
     index = TrialIndex(Store(folder), plan_of(sweep))
@@ -140,27 +140,35 @@ def _run(
     streak: Streak,
     advance: Advance,
 ) -> None:
-    from rpnn.sweep.execution.scheduler import Scheduler  # a dry run need not import Ray
+    # A dry run need not import Ray.
+    from rpnn.sweep.execution.dispatch import Dispatcher
+    from rpnn.sweep.execution.nodes import Nodes
+    from rpnn.sweep.execution.scheduler import Scheduler
 
     modules = {case.problem.module for case in sweep.cases if case.problem.module}
     setup = Setup(
         needs_kernels=any(c.solver == "rpnn" for c in sweep.configurations()),
-        modules=b"" if cluster.shares_files else pack_modules(modules),
+        modules=() if cluster.shares_files else pack_modules(modules),
     )
-    scheduler = Scheduler(missing, total, setup, cluster.environment)
     with ExitStack() as stack:
+        witness = None if cluster.shares_files else stack.enter_context(closing(Witness()))
+
+        def scheduler_of(configurations: Iterable[Configuration], count: int) -> Scheduler:
+            dispatcher = Dispatcher(setup, cluster.environment)
+            nodes = Nodes(may_grow=not cluster.shares_files)
+            return Scheduler(configurations, count, dispatcher, nodes, witness)
+
+        scheduler = scheduler_of(missing, total)
         arrivals = stack.enter_context(closing(scheduler.run()))
         stack.callback(writer.flush)  # first of all: stopping Ray takes time
         for tables in arrivals:
             writer.append(*tables)
-            advance(sum(map(len, tables)), scheduler.cores)
+            advance(tables, scheduler.nodes.cores)
             streak.add(tables)
             if streak.is_suspicious and total - streak.length > SUSPICIOUS_FAILURES:
                 writer.flush()
                 probes = list(cross_section(sweep.configurations(), sweep.configuration_count))
-                _stop_if_all_fail(
-                    Scheduler(probes, len(probes), setup, cluster.environment), streak
-                )
+                _stop_if_all_fail(scheduler_of(probes, len(probes)), streak)
 
 
 def _stop_if_all_fail(probes: "Scheduler", streak: Streak) -> None:

@@ -10,6 +10,7 @@ from typing import Any
 from rpnn._version import __version__
 from rpnn.sweep.columns import SCHEMA
 from rpnn.sweep.configuration import Configuration, canonical_json
+from rpnn.sweep.machine import processor_model
 
 Row = dict[str, Any]
 
@@ -60,6 +61,7 @@ def _shared_columns(configuration: Configuration) -> Row:
         "version": __version__,
         "versions": _versions(),
         "host": socket.gethostname(),
+        "processor": processor_model(),
     }
 
 

@@ -36,6 +36,11 @@ def load(ir: str) -> MachineCode:
     return MachineCode(object_code)
 
 
+def processor_generation() -> str:
+    """LLVM's name for it, such as `znver4`."""
+    return _host()[1]
+
+
 @cache
 def _host() -> tuple[str, str, str]:
     llvm.initialize_native_target()

@@ -20,6 +20,15 @@ _sources_when_found: WeakKeyDictionary[object, str] = WeakKeyDictionary()
 
 def import_definition(module_name: str, attribute: str, folder: Path) -> PythonDefinition:
     label = f"{module_name}:{attribute}"
+    found_at = getattr(_import(module_name, folder, label), "__file__", None)
+    local = folder / f"{module_name}.py"
+    if local.is_file() and (not found_at or Path(found_at).read_bytes() != local.read_bytes()):
+        raise InputError(f"{label}: {local} is hidden by {found_at or 'Python'}; rename the file")
+    return _find_definition(module_name, attribute, folder)
+
+
+def _find_definition(module_name: str, attribute: str, folder: Path) -> PythonDefinition:
+    label = f"{module_name}:{attribute}"
     module = _import(module_name, folder, label)
     found = getattr(module, attribute, None)
     if found is None:
@@ -46,7 +55,7 @@ def import_definition(module_name: str, attribute: str, folder: Path) -> PythonD
 
 def import_again(origin: Origin) -> PythonDefinition:
     """On another processor values may round differently, so only the source has to agree."""
-    definition = import_definition(origin.module, origin.attribute, Path(origin.folder))
+    definition = _find_definition(origin.module, origin.attribute, Path(origin.folder))
     if definition.origin is None or definition.origin.sources != origin.sources:
         raise InputError(f"{origin.module}:{origin.attribute}: was edited after it was stored")
     return replace(definition, origin=origin)
@@ -64,14 +73,10 @@ def _import(name: str, folder: Path, label: str) -> ModuleType:
         sys.path.append(str(folder))
     importlib.invalidate_caches()
     try:
-        module = importlib.import_module(name)
+        return importlib.import_module(name)
     except Exception as error:
         cause = f"{type(error).__name__}: {error}"
         raise InputError(f"{label}: import failed{_line_in(folder, error)}: {cause}") from error
-    local, found_at = folder / f"{name}.py", getattr(module, "__file__", None)
-    if local.is_file() and (not found_at or Path(found_at).read_bytes() != local.read_bytes()):
-        raise InputError(f"{label}: {local} is hidden by {found_at or 'Python'}; rename the file")
-    return module
 
 
 def _line_in(folder: Path, error: Exception) -> str:

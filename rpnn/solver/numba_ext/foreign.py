@@ -1,6 +1,7 @@
 """Working with a C library from compiled code, which holds every pointer as an integer."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numba
@@ -8,7 +9,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from rpnn.solver.numba_ext.jit import _digest, intrinsic
+from rpnn.solver.numba_ext.jit import _digest, cached, intrinsic
 
 
 @intrinsic
@@ -36,8 +37,4 @@ def void_pointer(typing: Any, address: Any) -> Any:
 def callback(function: Callable[..., int], *arguments: Any) -> Any:
     """Load or compile a function that returns an int to C, which calls it at its `address`."""
     function.__qualname__ = f"{function.__name__}_{_digest()}"  # see `entry_point`
-    compiled: Any = numba.cfunc
-    try:
-        return compiled(types.int32(*arguments), cache=True, error_model="numpy")(function)
-    except RuntimeError:  # no writable folder
-        return compiled(types.int32(*arguments), error_model="numpy")(function)
+    return cached(partial(numba.cfunc, types.int32(*arguments), error_model="numpy"), function)

@@ -14,7 +14,7 @@ from numba import extending
 from numba.core import event
 from numba.core.registry import cpu_target
 
-from rpnn import arrays
+from rpnn import arrays, disk
 from rpnn.solver.numba_ext.pieces import PieceCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -48,18 +48,30 @@ def entry_point(
     # to the functions that it calls. Variants and processors that shared a name could also
     # overwrite each other's code.
     function.__qualname__ = f"{function.__name__}{variant}_{_digest()}"
-    dispatcher = _njit(function, nogil=True, **options)
-    with suppress(RuntimeError):  # no writable folder
-        dispatcher.enable_caching()
     with event.install_listener("numba:compile", _CompileNotice()):
-        return dispatcher.compile(signature)
+        dispatcher = cached(partial(_njit, [signature], nogil=True, **options), function)
+    return dispatcher.get_overload(signature)
+
+
+def cached(decorator: Callable[..., Any], function: Callable[..., Any]) -> Any:
+    """Compile with Numba's cache, in its own place if that can be written, and else in ours."""
+    with suppress(RuntimeError, OSError):
+        return decorator(cache=True)(function)
+    config: Any = numba.config
+    usual, config.CACHE_DIR = config.CACHE_DIR, str(disk.cache_folder() / "numba")
+    try:
+        return decorator(cache=True)(function)
+    except (RuntimeError, OSError):
+        return decorator()(function)
+    finally:
+        config.CACHE_DIR = usual
 
 
 @cache
 def _digest() -> str:
-    """Hash the processor and all that a kernel can import, which is the solver and `arrays`."""
+    """Hash the processor and all that a kernel can import: the solver, `arrays` and `disk`."""
     solver = Path(str(resources.files("rpnn.solver")))
-    sources = [*sorted(solver.rglob("*.py")), Path(arrays.__file__)]
+    sources = [*sorted(solver.rglob("*.py")), Path(arrays.__file__), Path(disk.__file__)]
     processor = str(cpu_target.target_context.codegen().magic_tuple()).encode()
     return hashlib.sha256(b"".join([processor, *map(Path.read_bytes, sources)])).hexdigest()[:12]
 

@@ -34,6 +34,19 @@ def grid_notice(analysis: Analysis) -> str:
     )
 
 
+def processor_notice(analysis: Analysis) -> str:
+    """What a reader must know if the trials ran on unlike processors."""
+    times = analysis.times_by_processor
+    if (models := times["processor"].nunique()) < 2:
+        return ""
+    left_out = times.loc[~times["is_used"], "trials"].sum()
+    return (
+        f"These trials ran on {models} models of processor, whose times are never pooled. Each "
+        f"case is timed on one model, which leaves out the times of {counted(left_out, 'trial')}. "
+        "Cases that were timed on different models cannot be compared in time."
+    )
+
+
 def grid_caption(analysis: Analysis) -> str:
     """The same in short, for a figure or a table that may be shown without the page."""
     return analysis.grid and f"Judged only on a grid of {analysis.grid}."

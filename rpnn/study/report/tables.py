@@ -12,6 +12,7 @@ from rpnn.study.report.wording import factor, faster_by, pace, percent
 from rpnn.study.stats.analysis import Analysis
 from rpnn.study.stats.speed import WORST_USEFUL_ERROR
 from rpnn.study.stats.summary import least_robust
+from rpnn.study.stats.verdicts import plain
 
 MOST_ROWS = 200
 _LONGEST_TEXT = 400
@@ -53,6 +54,7 @@ def finer_tables(analysis: Analysis) -> dict[str, Table]:
         "seeded": _seeded(summary[summary["random"]]),
         "classical": _classical(summary[~summary["random"]]),
         "causes": _causes(analysis),
+        "processors": _processors(analysis.times_by_processor),
         "other_speeds": _speeds(
             "Speed at equal error against the other classical solvers",
             speedups[~speedups["chosen"]],
@@ -161,7 +163,7 @@ def _causes(analysis: Analysis) -> Table:
     lost = trials.loc[
         trials["status"] != "ok", ["solver", "status", "cause", "message", "trial_id"]
     ]
-    groups = lost.fillna("").groupby(["solver", "status", "cause"], as_index=False)
+    groups = plain(lost).fillna("").groupby(["solver", "status", "cause"], as_index=False)
     causes = groups.agg(
         trials=("trial_id", "size"), message=("message", "first"), trial_id=("trial_id", "first")
     )
@@ -174,6 +176,23 @@ def _causes(analysis: Analysis) -> Table:
             "Cause": lambda row: TableCell(_cut(row["cause"]), row["status"]),
             "Trials": _count("trials"),
             "An example": lambda row: TableCell(_cut(row["message"]), row["trial_id"]),
+        },
+    )
+
+
+def _processors(times: pd.DataFrame) -> Table:
+    return _table(
+        "Times on each model of processor",
+        "These are medians of the successes. The rest of the report times each case on one model.",
+        times,
+        {
+            "Case": _case,
+            "Method": _timed_method,
+            "Processor": lambda row: TableCell(
+                _cut(row["processor"]), "used in this report" if row["is_used"] else ""
+            ),
+            "Trials": _count("trials"),
+            "Time (s)": lambda row: TableCell(number(row["time_median"])),
         },
     )
 

@@ -8,7 +8,7 @@ import pandas as pd
 from rpnn.study.labels import SWEEP
 from rpnn.study.stats.comparison import win_rates
 from rpnn.study.stats.sensitivity import correlations, variance_shares
-from rpnn.study.stats.speed import speedups, speedups_between_sweeps
+from rpnn.study.stats.speed import speedups, speedups_between_sweeps, times_by_processor
 from rpnn.study.stats.summary import summarize
 from rpnn.study.stats.verdicts import MISS_FACTOR, judging_grid
 
@@ -46,6 +46,10 @@ class Analysis:
     @cached_property
     def variance_shares(self) -> pd.DataFrame:
         return variance_shares(self.trials)
+
+    @cached_property
+    def times_by_processor(self) -> pd.DataFrame:
+        return times_by_processor(self.trials, self.summary)
 
     @cached_property
     def grid(self) -> str:

@@ -6,7 +6,7 @@ from scipy import stats
 
 from rpnn.study.stats.comparison import named
 from rpnn.study.stats.intervals import CONFIDENCE, TAIL
-from rpnn.study.stats.verdicts import TOLERANCE, configurations, floats, judge
+from rpnn.study.stats.verdicts import TOLERANCE, configurations, floats, judge, plain
 
 FEATURES = (
     "bias_mean",
@@ -46,6 +46,7 @@ def correlations(trials: pd.DataFrame) -> pd.DataFrame:
     table = configurations(trials)
     judged = judge(trials, table)
     resolved = (judged["ok"] & ~judged["unresolved"]).groupby(judged["config"]).transform("sum")
+    judged = judged[["config", "error"]]
     found = pd.concat(
         _spearman(judged.assign(drawn=floats(trials[name]))[resolved >= MIN_SEEDS]).assign(
             feature=name
@@ -73,14 +74,16 @@ def variance_shares(trials: pd.DataFrame) -> pd.DataFrame:
     table = configurations(trials)
     table["solver"] = table["family"]  # sweeps that are compared are not pooled
     keys = ["problem", "solver"]
-    factors = [column for columns in FACTORS.values() for column in columns]
-    rows = judge(trials, table).join(table[[*keys, *factors, "random"]], on="config")
+    # As categories, since text would be copied for every trial.
+    labels = table[keys].astype("category").assign(random=table["random"])
+    rows = judge(trials, table)[["config", "error", "unresolved"]].join(labels, on="config")
     rows = rows[rows["random"]]
     usable = rows["error"].between(0, np.inf, inclusive="neither") & ~rows["unresolved"]
     rest = np.log10(rows["error"].where(usable))
 
     def mean(values: pd.Series, columns: list[str]) -> pd.Series:
-        return values.groupby([rows[column] for column in keys + columns]).transform("mean")
+        groups = table.groupby(keys + columns).ngroup().to_numpy()[rows["config"]]
+        return values.groupby(groups).transform("mean")
 
     # Taking out group means is an orthogonal projection, so the squares add up exactly. On a full
     # grid they are the main effects of ANOVA; with gaps, the earlier factor takes what is shared.
@@ -93,12 +96,12 @@ def variance_shares(trials: pd.DataFrame) -> pd.DataFrame:
     squares["seed"] = rest**2
     repeated = usable.groupby(rows["config"]).transform("sum") > 1
     sums = rows[keys].assign(**squares, used=usable, left_out=~usable, repeated=repeated)
-    sums = sums.groupby(keys).sum()
+    sums = sums.groupby(keys, observed=True).sum()
 
     shares = sums[list(SOURCES)].div(sums["total"].where(sums["total"] > 1e-20), axis=0)
     shares["seed"] = shares["seed"].where(sums["repeated"] > 0)
     shares["std_decades"] = np.sqrt(sums["total"] / sums["used"])
-    return sums[["used", "left_out"]].join(shares).reset_index()
+    return plain(sums[["used", "left_out"]].join(shares).reset_index())
 
 
 def holm(p_values: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from rpnn.study.labels import SWEEP
+from rpnn.study.stats.verdicts import TOLERANCE, plain
 
 WORST_USEFUL_ERROR = 0.1
 """An answer with a larger error has no correct digit, so its time is not compared."""
@@ -46,6 +47,17 @@ def speedups_between_sweeps(summary: pd.DataFrame, baseline: str) -> pd.DataFram
         curves.compare(later, first[~several], keys),
     ]
     return pd.concat(tables, ignore_index=True).assign(chosen=True)
+
+
+def times_by_processor(trials: pd.DataFrame, summary: pd.DataFrame) -> pd.DataFrame:
+    """The median time of each configuration on each model of processor. Empty if there is one."""
+    rows = trials.reindex(columns=["config_id", "processor", "time_s"])
+    rows = rows[(trials["status"] == "ok") & (rows["processor"].nunique() > 1)]
+    groups = rows.groupby(["config_id", "processor"], observed=True)["time_s"]
+    times = plain(groups.agg(trials="size", time_median="median").reset_index())
+    names = summary[["config_id", *_NAMES, *TOLERANCE, "time_includes_python"]]
+    table = names.assign(used=summary["processor"]).merge(times, on="config_id")
+    return table.assign(is_used=table.pop("used") == table["processor"])
 
 
 class _TimeCurves:

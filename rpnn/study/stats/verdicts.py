@@ -1,5 +1,7 @@
 """The rules by which every statistic judges trials."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -26,18 +28,38 @@ def configurations(trials: pd.DataFrame) -> pd.DataFrame:
     """One labelled row per configuration, in reading order. `random` says if it takes a seed."""
     if trials.empty:
         raise InputError("there are no trials to study")
-    rows = trials[[*_IDENTITY, "grid_points"]].assign(
-        # A trial that never ran has no measurements, so ask the others of its case.
-        stiffness_ratio=trials.groupby("case_id")["stiffness_ratio"].transform("first"),
-        random=trials["seed"].notna(),
-        time_includes_python=includes_python(trials).array,
-    )
     first = ~trials["config_id"].duplicated().to_numpy()
-    extras = trials.reindex(columns=["atol_by_state", "parameter_roles", SWEEP])[first]
-    rows = rows[first].assign(
+    firsts = trials[first]
+    rows = plain(firsts[[*_IDENTITY, "grid_points"]]).assign(
+        # A trial that never ran has no measurements, so ask the others of its case.
+        stiffness_ratio=_by(trials, ["case_id"])["stiffness_ratio"].transform("first").array[first],
+        random=firsts["seed"].notna().array,
+        time_includes_python=includes_python(trials).array[first],
+        processor=_timing_processors(trials, firsts),
+    )
+    extras = firsts.reindex(columns=["atol_by_state", "parameter_roles", SWEEP])
+    rows = rows.assign(
         **{name: column.astype("string").fillna("").astype(str) for name, column in extras.items()},
     )
     return label_configurations(rows)
+
+
+def _timing_processors(trials: pd.DataFrame, firsts: pd.DataFrame) -> list[str]:
+    """For each configuration, the model of processor on which its whole case is timed.
+
+    Times from unlike processors must not be pooled or compared. So each case uses the model that
+    ran the most of its configurations.
+    """
+    if "processor" not in trials:
+        return [""] * len(firsts)
+    case = [name for name in ("case_id", SWEEP) if name in trials]
+    runs = _by(trials, [*case, "processor", "config_id"]).size()
+    counts = runs.groupby([*case, "processor"], observed=True).agg(["size", "sum"])
+    ranked = plain(
+        counts.sort_values(["size", "sum"], ascending=False, kind="stable").reset_index()
+    )
+    chosen = plain(firsts[case]).merge(ranked.drop_duplicates(case), how="left", on=case)
+    return chosen["processor"].astype("string").fillna("").tolist()
 
 
 def judge(
@@ -50,7 +72,8 @@ def judge(
     reference solution is `unresolved`, and is raised to that uncertainty so that all such errors
     tie. With no reference solution the error is NaN. A success is `unjudged` if the reference
     solution is too coarse to tell whether it is a miss.
-    `config` is the position of the trial's row in `configurations`.
+    `config` is the position of the trial's row in `configurations`. The time is NaN if the trial
+    ran on another model of processor than the one on which its case is timed.
     """
     if not miss_factor > 0:
         raise InputError(f"the miss factor must be positive, not {miss_factor}")
@@ -67,9 +90,15 @@ def judge(
     miss = ok & ~unresolved & ~within
     # Agreement with a poor reference proves nothing: both may have stepped over the same pulse.
     coarse = uncertainty > miss_factor * floats(trials["rtol"])
+    config = pd.Index(configurations["config_id"]).get_indexer(trials["config_id"])
+    time = np.where(ok, floats(trials["time_s"]), np.inf)
+    if "processor" in trials:
+        codes, models = trials["processor"].factorize()
+        chosen = pd.Index(list(models)).get_indexer(configurations["processor"])
+        time[(codes >= 0) & (codes != chosen[config])] = np.nan
     return pd.DataFrame(
         {
-            "config": pd.Index(configurations["config_id"]).get_indexer(trials["config_id"]),
+            "config": config,
             "ok": ok,
             "failure": ~ok & ~timeout,
             "timeout": timeout,
@@ -81,8 +110,9 @@ def judge(
             "error": error,
             "tolerances": tolerances,
             "uncertainty": uncertainty,
-            "time": np.where(ok, floats(trials["time_s"]), np.inf),
-        }
+            "time": time,
+        },
+        copy=False,
     )
 
 
@@ -123,9 +153,19 @@ def includes_python(trials: pd.DataFrame) -> pd.Series:
     keys = [name for name in ("problem", "solver", "options", SWEEP) if name in trials]
     rows = trials[keys].reset_index(drop=True)
     rows["stored"] = _stored(trials, "time_includes_python")
-    stored = rows.groupby(keys)["stored"].transform("max")
+    stored = _by(rows, keys)["stored"].transform("max")
     # Before this was recorded, every solver but the fast scheme called f through Python.
     return (stored == 1) | (stored.isna() & (rows["solver"] != "rpnn"))
+
+
+def plain(table: pd.DataFrame) -> pd.DataFrame:
+    """The table with its categorical columns as ordinary text."""
+    categorical = table.select_dtypes("category")
+    return table.astype({name: c.cat.categories.dtype for name, c in categorical.items()})
+
+
+def _by(table: pd.DataFrame, keys: list[str]) -> Any:
+    return table.groupby(keys, observed=True)
 
 
 def floats(column: pd.Series) -> np.ndarray:

@@ -1,7 +1,6 @@
 """Opening MLflow with its telemetry off and a local database ready for use."""
 
 import os
-import sqlite3
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -30,18 +29,29 @@ def connect(uri: str) -> Iterator["MlflowClient"]:
     if database := database_path(uri):
         prepare(database)
     with logged_in(uri) as address:
-        yield MlflowClient(address)
+        try:
+            client = MlflowClient(address)
+        except ModuleNotFoundError as error:
+            if not uri.startswith("postgresql"):
+                raise
+            raise SweepError(
+                f"the database driver {error.name} is missing. Install rpnn with its extra "
+                "`postgres`: in a clone, pip install '.[postgres]'"
+            ) from None
+        yield client
 
 
 def prepare(database: Path) -> None:
     """Create the database if it is missing, and follow it if it was moved."""
+    from sqlalchemy.exc import DatabaseError
+
     if not database.exists():
         _create(database)
     try:
         relocate(database)
-    except sqlite3.DatabaseError as error:
+    except DatabaseError as error:
         raise SweepError(
-            f"{database} cannot be used ({error}). If it is damaged, delete it: "
+            f"{database} cannot be used ({error.orig}). If it is damaged, delete it: "
             "`rpnn log` rebuilds it from the stored results"
         ) from None
 

@@ -4,11 +4,13 @@ MLflow cannot withdraw a metric value, so a run is never edited: when its trials
 takes its place. A run is marked with its revision last of all, so an unfinished one is stale.
 """
 
+import getpass
+import os
 import re
 import time
 from collections import defaultdict
 from collections.abc import Container, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from urllib.parse import urlsplit
@@ -16,6 +18,7 @@ from urllib.request import url2pathname
 
 from mlflow import MlflowClient
 from mlflow.entities import Metric, Param, Run, RunTag, ViewType
+from mlflow.exceptions import MlflowException
 
 from rpnn.study.tracking.client import pages
 from rpnn.study.tracking.content import RunContent
@@ -28,6 +31,7 @@ KEY_TAG = "rpnn.key"
 REVISION_TAG = "rpnn.revision"
 NAME_TAG = "rpnn.sweep"
 _OWN_TAGS = "rpnn.tags"  # tells the tags we wrote from those a reviewer added
+_INTENDED_TAG, _USER_TAG = "rpnn.intended_revision", "mlflow.user"
 _LONGEST_NAME = 240  # MLflow's columns for names and keys hold 250 characters
 
 
@@ -36,6 +40,9 @@ class _Logged:
     run_id: str
     revision: str | None
     added_tags: Mapping[str, str]
+    started: int
+    unfinished: str | None = None
+    """The revision that it was to have, if logging it was cut short."""
 
 
 class Experiment:
@@ -57,18 +64,31 @@ class Experiment:
 
     def put(self, key: str, revision: str, content: RunContent) -> None:
         """Log a run in place of those with this key, keeping the notes and tags added to them."""
-        client, now = self._client, _now()
+        client = self._client
         added = {k: v for run in reversed(self._runs[key]) for k, v in run.added_tags.items()}
-        tags = {**added, **content.tags, KEY_TAG: key, _OWN_TAGS: " ".join(content.tags)}
         with TemporaryDirectory() as artifacts:
             content.write_artifacts(Path(artifacts))
-            run_id = client.create_run(self.id, now, tags, content.name[:_LONGEST_NAME]).info.run_id
-            client.log_batch(run_id, _metrics(content, now), _params(content), synchronous=True)
-            client.log_artifacts(run_id, artifacts)
-        client.set_terminated(run_id)
-        client.log_batch(run_id, tags=[RunTag(REVISION_TAG, revision)], synchronous=True)
-        self._runs[key].insert(0, _Logged(run_id, revision, added))
+            run = self._begin(key, revision, content, added)
+            metrics = _metrics(content, run.started)  # MLflow ignores exact repeats
+            client.log_batch(run.run_id, metrics, _params(content), synchronous=True)
+            client.log_artifacts(run.run_id, artifacts)
+        client.set_terminated(run.run_id)
+        client.log_batch(run.run_id, tags=[RunTag(REVISION_TAG, revision)], synchronous=True)
+        others = [other for other in self._runs[key] if other.run_id != run.run_id]
+        self._runs[key] = [replace(run, revision=revision), *others]
         self.keep_only(key, revision)
+
+    def _begin(
+        self, key: str, revision: str, content: RunContent, added: Mapping[str, str]
+    ) -> _Logged:
+        """A new run, or the one that a failed attempt to log the same content left behind."""
+        for run in self._runs[key]:
+            if run.unfinished == revision:
+                return run
+        own = {**content.tags, _USER_TAG: _user(), _INTENDED_TAG: revision}
+        tags, now = {**added, **own, KEY_TAG: key, _OWN_TAGS: " ".join(own)}, _now()
+        created = self._client.create_run(self.id, now, tags, content.name[:_LONGEST_NAME])
+        return _Logged(created.info.run_id, None, added, now)
 
     def keep_only(self, key: str, revision: str | None) -> None:
         """Delete the runs with this key, except for one at this revision."""
@@ -103,7 +123,9 @@ class Experiment:
         artifacts = Path(url2pathname(urlsplit(run.info.artifact_uri).path))
         lost = self._owns_artifacts and not artifacts.is_dir()
         revision = None if lost else tags.get(REVISION_TAG)
-        return _Logged(run.info.run_id, revision, {k: tags[k] for k in tags.keys() - own})
+        added = {k: tags[k] for k in tags.keys() - own}
+        unfinished = None if REVISION_TAG in tags else tags.get(_INTENDED_TAG)
+        return _Logged(run.info.run_id, revision, added, run.info.start_time, unfinished)
 
 
 def _find_or_create(client: MlflowClient, name: str, store_id: str, location: str | None) -> str:
@@ -113,7 +135,13 @@ def _find_or_create(client: MlflowClient, name: str, store_id: str, location: st
     if not found:
         tags = {STORE_TAG: store_id, NAME_TAG: name}
         tags["mlflow.experimentKind"] = "custom_model_development"
-        return client.create_experiment(_free_name(client, name, store_id), location, tags)
+        free = _free_name(client, name, store_id)
+        try:
+            return client.create_experiment(free, location, tags)
+        except MlflowException:
+            if (next_free := _free_name(client, name, store_id)) == free:
+                raise
+            return client.create_experiment(next_free, location, tags)  # another user was quicker
     experiment = found[0]
     if experiment.lifecycle_stage != "active":  # a deleted experiment keeps its name reserved
         client.restore_experiment(experiment.experiment_id)
@@ -153,6 +181,13 @@ def _free_key(name: str, taken: Container[str], also: str = "") -> str:
     while key in taken:
         key += "_"
     return key
+
+
+def _user() -> str:
+    try:
+        return os.environ.get("MLFLOW_TRACKING_USERNAME") or getpass.getuser()
+    except (KeyError, OSError):  # a container's user may have no name
+        return str(os.getuid())
 
 
 def _now() -> int:

@@ -9,13 +9,18 @@ import os
 import queue
 import sys
 import threading
+import time
+from collections.abc import Callable
 from typing import Any
+
+import psutil
 
 from rpnn.sweep.store.reader import Store
 
 EVENT = "rpnn-event "
 _POLL_SECONDS = 1.0
 _RETRY_SECONDS = 15.0
+_SHARE_OF_A_CORE, _BURST_SECONDS, _LONGEST_REST, _WATCH_SECONDS = 0.02, 0.5, 60.0, 0.1
 
 
 def follow() -> None:
@@ -30,10 +35,16 @@ def follow() -> None:
     orders: queue.SimpleQueue[dict[str, Any]] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(orders,), daemon=True).start()
 
+    courtesy = _Courtesy()
+
+    def after_each_run(done: int, total: int) -> None:
+        _emit(progress=[done, total])
+        courtesy.give_way(lambda: order is None and orders.empty())
+
     order = _next_order(orders, 0.1)
     while True:
         try:
-            with open_mirror(store, request["uri"], presenter, _report_progress) as mirror:
+            with open_mirror(store, request["uri"], presenter, after_each_run) as mirror:
                 while order is None:
                     mirror.log_complete()
                     order = _next_order(orders, _POLL_SECONDS)
@@ -44,6 +55,28 @@ def follow() -> None:
             if order is not None:
                 return
             order = _next_order(orders, _RETRY_SECONDS)
+
+
+class _Courtesy:
+    """Logging takes a small share of a core while trials, which are being timed, use them all."""
+
+    def __init__(self) -> None:
+        self._rested_at = time.process_time()
+
+    def give_way(self, sweep_is_running: Callable[[], bool]) -> None:
+        if (work := time.process_time() - self._rested_at) < _BURST_SECONDS:
+            return
+        until = time.monotonic() + min(work / _SHARE_OF_A_CORE, _LONGEST_REST)
+        while sweep_is_running() and time.monotonic() < until and not _has_idle_core():
+            pass
+        self._rested_at = time.process_time()
+
+
+def _has_idle_core() -> bool:
+    """Watches the cores that we may use, for a moment."""
+    busy = psutil.cpu_percent(_WATCH_SECONDS, percpu=True)
+    allowed = os.sched_getaffinity(0) if sys.platform == "linux" else range(len(busy))
+    return sum(100 - share for core, share in enumerate(busy) if core in allowed) > 50
 
 
 def _listen(orders: queue.SimpleQueue[dict[str, Any]]) -> None:
@@ -57,10 +90,6 @@ def _next_order(orders: queue.SimpleQueue[dict[str, Any]], seconds: float) -> di
         return orders.get(timeout=seconds)
     except queue.Empty:
         return None
-
-
-def _report_progress(done: int, total: int) -> None:
-    _emit(progress=[done, total])
 
 
 def _emit(**event: Any) -> None:

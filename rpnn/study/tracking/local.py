@@ -1,7 +1,9 @@
 """A SQLite tracking database with its artifacts beside it, which can be moved together."""
 
 import sqlite3
+from collections.abc import Callable
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 DATABASE = "mlflow.db"
@@ -37,25 +39,34 @@ def experiment_id(database: Path, store_id: str) -> str | None:
 
 
 def relocate(database: Path) -> None:
-    """Point our experiments at the artifacts beside the database, wherever it now is.
+    """Point our experiments at the artifacts beside the database, wherever it now is."""
+    locate = partial(artifact_location, database.parent)
+    move_artifacts(f"{database_uri(database)}?timeout={_BUSY_SECONDS}", locate)
+
+
+def move_artifacts(uri: str, locate: Callable[[str], str | None]) -> None:
+    """`locate` gives the place for the artifacts of a store's id, or None to leave them.
 
     MLflow stores absolute locations and has no call to change them, hence the SQL.
     """
-    with closing(sqlite3.connect(database, timeout=_BUSY_SECONDS)) as connection, connection:
-        experiments = connection.execute(
-            "SELECT experiment_id, artifact_location, value"
-            " FROM experiments JOIN experiment_tags USING (experiment_id) WHERE key = ?",
-            (STORE_TAG,),
-        )
-        for experiment_id, old, store_id in experiments.fetchall():
-            new = artifact_location(database.parent, store_id)
-            if new != old:
-                connection.execute(
-                    "UPDATE experiments SET artifact_location = ? WHERE experiment_id = ?",
-                    (new, experiment_id),
+    import sqlalchemy as sql
+
+    def table(name: str, *texts: str) -> sql.TableClause:
+        columns = (sql.column(text, sql.String) for text in texts)
+        return sql.table(name, sql.column("experiment_id", sql.Integer), *columns)
+
+    experiments = table("experiments", "artifact_location")
+    tags, runs = table("experiment_tags", "key", "value"), table("runs", "artifact_uri", "run_uuid")
+    query = sql.select(
+        experiments.c.experiment_id, experiments.c.artifact_location, tags.c.value
+    ).where(tags.c.experiment_id == experiments.c.experiment_id, tags.c.key == STORE_TAG)
+    with sql.create_engine(uri, poolclass=sql.NullPool).begin() as connection:
+        for number, old, store_id in connection.execute(query).all():
+            if (new := locate(store_id)) and new != old:
+                changes = (
+                    (experiments, {"artifact_location": new}),
+                    (runs, {"artifact_uri": f"{new}/" + runs.c.run_uuid + "/artifacts"}),
                 )
-                connection.execute(
-                    "UPDATE runs SET artifact_uri = ? || '/' || run_uuid || '/artifacts'"
-                    " WHERE experiment_id = ?",
-                    (new, experiment_id),
-                )
+                for changed, values in changes:
+                    rows = changed.update().where(changed.c.experiment_id == number)
+                    connection.execute(rows.values(values))

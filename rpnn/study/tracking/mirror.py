@@ -2,25 +2,35 @@
 
 import hashlib
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
 
-from filelock import FileLock, Timeout
+from platformdirs import user_data_dir
 
 from rpnn._version import __version__
+from rpnn.disk import drafting
 from rpnn.errors import SweepError
 from rpnn.study.tracking.client import connect
 from rpnn.study.tracking.content import Presenter
 from rpnn.study.tracking.experiment import SUMMARY, Experiment
-from rpnn.study.tracking.local import DATABASE, artifact_location, database_path, database_uri
+from rpnn.study.tracking.local import (
+    ARTIFACTS,
+    DATABASE,
+    artifact_location,
+    database_path,
+    database_uri,
+    move_artifacts,
+)
 from rpnn.study.tracking.ui_pages import charts_page, report_page, runs_page
 from rpnn.study.tracking.uri import redact
 from rpnn.sweep.store.frame import to_frame
 from rpnn.sweep.store.index import TrialIndex
+from rpnn.sweep.store.locks import Lock, Locked
 from rpnn.sweep.store.reader import Store
 
-_BATCH_TRIALS = 5000  # rows in memory at a time, unless one configuration has more
-_BATCH_CONFIGURATIONS = 200
+_BATCH_TRIALS = 20_000  # rows in memory at a time, unless one configuration has more
 _DATABASE_SERVERS = ("postgresql", "mysql", "mssql")
+_LONGEST_LOCATION = 157  # MLflow adds 43 characters for a run, and its column holds 200
 
 Progress = Callable[[int, int], None]
 """Takes the number of runs logged so far, and the number to log."""
@@ -70,24 +80,12 @@ class Mirror:
     def _log(self, config_ids: Iterable[str]) -> None:
         stale = [c for c in config_ids if not self._experiment.has(c, self._revision(c))]
         done = 0
-        for batch in self._batches(stale):
+        for batch in self._index.batches(stale, _BATCH_TRIALS):
             trials = to_frame(self._index.rows(batch))
             for config_id, content in self._presenter.configurations(trials):
                 self._experiment.put(config_id, self._revision(config_id), content)
                 done += 1
                 self._progress(done, len(stale))
-
-    def _batches(self, config_ids: list[str]) -> Iterator[list[str]]:
-        batch: list[str] = []
-        trials = 0
-        for config_id in config_ids:
-            batch.append(config_id)
-            trials += len(self._index.plan.seeds[config_id])
-            if trials >= _BATCH_TRIALS or len(batch) >= _BATCH_CONFIGURATIONS:
-                yield batch
-                batch, trials = [], 0
-        if batch:
-            yield batch
 
 
 @contextmanager
@@ -98,12 +96,15 @@ def open_mirror(
     own = database_uri(store.folder / DATABASE)
     uri = uri or own
     target = "mlflow" if uri == own else f"mlflow-{_digest(redact(uri))}"
-    try:
-        lock = FileLock(store.folder / f".{target}.lock").acquire(timeout=0)
-    except Timeout:
-        raise SweepError("another rpnn command, such as a running sweep, is doing so") from None
-    with lock, connect(uri) as client:
-        experiment = Experiment(client, store.plan().name, store.id, _location(store, uri))
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(Lock.local(store.folder, f"{target}.lock").held())
+        except Locked:
+            raise SweepError("another rpnn command, such as a running sweep, is doing so") from None
+        client, location = stack.enter_context(connect(uri)), _location(store, uri)
+        if uri.startswith(_DATABASE_SERVERS):  # the folder may have moved
+            move_artifacts(uri, {store.id: location}.get)
+        experiment = Experiment(client, store.plan().name, store.id, location)
         experiment.offer(presenter.views())
         yield Mirror(store, experiment, presenter, progress)
 
@@ -112,7 +113,25 @@ def _location(store: Store, uri: str) -> str | None:
     """Where artifacts go. A server decides; for a bare database MLflow would use the cwd."""
     if database := database_path(uri):
         return artifact_location(database.parent, store.id)
-    return artifact_location(store.folder, store.id) if uri.startswith(_DATABASE_SERVERS) else None
+    if not uri.startswith(_DATABASE_SERVERS):
+        return None
+    location = artifact_location(store.folder, store.id)
+    return location if len(location) <= _LONGEST_LOCATION else _short_link(store)
+
+
+def _short_link(store: Store) -> str:
+    target = store.folder.resolve() / ARTIFACTS / store.id
+    link = Path(user_data_dir("rpnn"), "artifacts", _digest(store.id))
+    if len(link.as_uri()) <= _LONGEST_LOCATION:
+        with suppress(OSError):
+            target.mkdir(parents=True, exist_ok=True)
+            with drafting(link) as draft:
+                draft.symlink_to(target)
+            return link.as_uri()
+    raise SweepError(
+        "the results folder's path is too long for the database, and no link to it could be made "
+        f"in {link.parent}. Move the folder, or log through `mlflow server`"
+    )
 
 
 def _digest(*texts: str) -> str:

@@ -14,13 +14,15 @@ import pandas as pd
 from rpnn.study.labels import Settings, exact_number, method_label, tolerance_of, varying_settings
 from rpnn.study.looks import solver_colour
 from rpnn.study.report.export import write_csv
+from rpnn.study.stats.columns import studied_trials
 from rpnn.study.stats.summary import least_robust, summarize
 from rpnn.study.stats.verdicts import floats, judging_grid
 from rpnn.study.tracking.content import TRIALS_TABLE, RunContent
+from rpnn.study.tracking.trials_table import write_trials_table
 from rpnn.study.tracking.ui_pages import COLOUR_TAG, SavedView
 from rpnn.study.tracking.views import chart_metrics, saved_views
 from rpnn.sweep.columns import SCHEMA
-from rpnn.sweep.store.reader import Store, load_results
+from rpnn.sweep.store.reader import Store
 
 SERIES_SEEDS = 100
 """MLflow takes about 10,000 values per second, which is far fewer than a sweep produces."""
@@ -56,7 +58,7 @@ class SweepRuns:
 
     def views(self) -> dict[str, SavedView]:
         cases = (parameters for parameters, _ in self._varied.values())
-        trials = self._store.rows(_FOR_VIEWS).to_pandas()
+        trials = self._store.rows(_FOR_VIEWS, compact=True).select(_FOR_VIEWS).to_pandas()
         return saved_views(cases, self._plan, trials)
 
     def context(self, config_id: str) -> str:
@@ -74,7 +76,7 @@ class SweepRuns:
             from rpnn.study.report.page import write_report
 
             write_report(results)
-        trials = load_results(results)
+        trials = studied_trials(self._store)
         summary = summarize(trials)
         tags = {"kind": "summary", "judged_on": _judged_on(trials)}
         if summary["random"].any():
@@ -85,9 +87,10 @@ class SweepRuns:
             shutil.copy(results / "report.html", folder)
             shutil.copy(results / "summary.csv", folder)
             shutil.copytree(results / "plots", folder / "plots")
-            trials.to_parquet(folder / TRIALS_TABLE)
+            write_trials_table(self._store, folder / TRIALS_TABLE)
             (folder / "sweep.yaml").write_text(plan.text, encoding="utf-8")
 
+        del trials  # before the table of them all is written
         counts = {n: summary[n].sum() for n in ("trials", "ok", "failures", "timeouts", "misses")}
         totals = counts | {"planned_trials": plan.trials, "configurations": len(summary)}
         return RunContent(
@@ -103,6 +106,7 @@ class SweepRuns:
         tags |= {"kind": "configuration", "seeded": "yes" if statistics["random"] else "no"}
         tags |= {
             "judged_on": _judged_on(rows),
+            "timed_on": statistics["processor"] or "an unknown processor",
             "time_includes_python": "yes" if statistics["time_includes_python"] else "no",
             COLOUR_TAG: solver_colour(statistics["solver"]),
         }

@@ -81,7 +81,9 @@ def _axis(name: str, values: set[float]) -> str:
 
 def _notes(trials: pd.DataFrame) -> list[str]:
     """MLflow's charts take no caption, so these lines become the titles of empty sections."""
-    python = includes_python(trials).groupby(trials["solver"].array, sort=False).any()
+    python = (
+        includes_python(trials).groupby(trials["solver"].array, sort=False, observed=True).any()
+    )
     grid = judging_grid(trials)
     notes = [
         ", ".join(f"{solver} {colour_name(solver)}" for solver in python.index),

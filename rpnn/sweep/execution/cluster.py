@@ -7,16 +7,19 @@ import socket
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import urlsplit
+
+import psutil
 
 from rpnn.errors import InputError, SweepError
 from rpnn.sweep.execution import ray_internals
 from rpnn.sweep.execution.embedded import embedded_ray
 
 _CONNECT_SECONDS = 10
+_CLIENT_PORT = 10001
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,7 @@ def connect(address: str | None, cpus: int | None) -> Iterator[Cluster]:
             yield Cluster(shares_files=True, environment={"HOME": str(Path.home())})
     else:
         _check_reachable(address)
+        _check_on_a_node(address)
         with _session(address):
             yield Cluster(shares_files=False)
 
@@ -59,6 +63,7 @@ def connect(address: str | None, cpus: int | None) -> Iterator[Cluster]:
 def _session(address: str, token: str | None = None) -> Iterator[None]:
     with ExitStack() as stack:
         stack.enter_context(_restoring_process_state())
+        on_terminate = signal.getsignal(signal.SIGTERM)
         import ray
 
         stack.enter_context(ray_internals.without_uv_environment())
@@ -70,8 +75,12 @@ def _session(address: str, token: str | None = None) -> Iterator[None]:
         stack.callback(ray.shutdown)
         try:
             ray.init(address, log_to_driver=False, logging_level=logging.ERROR)
-        except (ConnectionError, RuntimeError, ValueError) as error:
+        except Exception as error:  # a node that starts too slowly raises a bare Exception
             raise SweepError(f"cannot join the Ray cluster at {address}: {error}") from error
+        if threading.current_thread() is threading.main_thread():
+            # Ray's native code has put a stack dump in front of the handler.
+            handler = on_terminate if callable(on_terminate) else signal.getsignal(signal.SIGTERM)
+            signal.signal(signal.SIGTERM, handler)
         yield
 
 
@@ -108,7 +117,8 @@ def _host_and_port(address: str) -> tuple[str, int]:
         pass
     raise InputError(
         f"the Ray address {address!r} should be HOST:PORT of the head node (usually port 6379), "
-        "'auto' or 'local'. A dashboard's http:// address takes jobs: see jobs/submit.py."
+        "ray://HOST:PORT, 'auto' or 'local'. A dashboard's http:// address takes jobs: see "
+        "jobs/submit.py."
     )
 
 
@@ -123,3 +133,25 @@ def _check_reachable(address: str) -> None:
             f"no Ray cluster answers at {address}: {error.strerror or error}. Check --address and "
             "RAY_ADDRESS, or pass --address local to run on this machine."
         ) from error
+
+
+def _check_on_a_node(address: str) -> None:
+    """Ray would look for this machine among the nodes for a minute, and then not say why."""
+    if address == "auto" or address.startswith("ray://"):
+        return
+    sockets = Path(os.environ.get("RAY_TMPDIR", "/tmp"), "ray", "session_latest", "sockets")
+    names = (process.info["name"] for process in psutil.process_iter(["name"]))
+    if "raylet" not in names and not _listens(sockets / "raylet"):
+        raise SweepError(
+            f"this machine is not a node of the Ray cluster at {address}, and that address works "
+            f"only on one. Use --address ray://{_host_and_port(address)[0]}:{_CLIENT_PORT}, submit "
+            "the sweep with jobs/submit.py, or run this command on the head node."
+        )
+
+
+def _listens(path: Path) -> bool:
+    """A node in another container shares its socket, though its processes are out of sight."""
+    with socket.socket(socket.AF_UNIX) as probe, suppress(OSError):
+        probe.connect(str(path))
+        return True
+    return False

@@ -13,7 +13,6 @@ import subprocess
 import sys
 import tempfile
 import time
-import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -66,8 +65,17 @@ def embedded_ray(cpus: int | None) -> Iterator[EmbeddedRay]:
                 yield EmbeddedRay(address, token)
                 return
             log.seek(0)
-            reason = log.read()[-2000:]
-    raise SweepError(f"Ray did not start:\n{reason}")
+            reason = (log.read().strip().splitlines() or ["it gave no reason"])[-1]
+    raise SweepError(
+        f"Ray did not start in {_START_ATTEMPTS} attempts. It allows itself 30 s, so try again "
+        f"when the machine is less busy. Its last words: {reason[:500]}"
+    )
+
+
+def _allowed_cores() -> int | None:
+    """Ray obeys a container's quota, but not `taskset` or `srun -c`. None leaves it to Ray."""
+    allowed = len(os.sched_getaffinity(0)) if sys.platform == "linux" else None
+    return None if allowed == os.cpu_count() else allowed
 
 
 @contextmanager
@@ -113,7 +121,7 @@ def _keep(cpus: int | None) -> None:
 
         ray.init(
             "local",
-            num_cpus=cpus,
+            num_cpus=cpus or _allowed_cores(),
             include_dashboard=False,
             log_to_driver=False,
             **ray_internals.files_in(directory),
@@ -149,7 +157,7 @@ def _session_members() -> Iterator[psutil.Process]:
 if __name__ == "__main__":
     try:
         _keep(int(sys.argv[1]) or None)
-    except Exception:
-        traceback.print_exc()
+    except Exception as error:
+        print(f"\n{' '.join(str(error).split()) or repr(error)}", file=sys.stderr, flush=True)
     finally:
         os._exit(0)  # Ray's exit handlers would wait for the processes just killed

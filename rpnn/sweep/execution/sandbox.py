@@ -31,7 +31,7 @@ _LONGEST_DEADLINE = 1e8  # the most that every system's timer accepts
 @dataclass(frozen=True)
 class Failure:
     cause: str
-    """timeout, memory, crash or exception."""
+    """timeout, memory, crash, exception, or node if the whole node was lost."""
     message: str
     lost: bool = False
     """Whether earlier results were lost too, so that we cannot tell which trial failed."""

@@ -6,7 +6,6 @@ worker small and out of reach of users' code.
 
 import os
 import pickle
-import socket
 import tempfile
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -20,7 +19,8 @@ from filelock import FileLock, Timeout
 
 from rpnn._version import __version__
 from rpnn.sweep.execution.sandbox import Failure, Sandbox, set_deadline
-from rpnn.sweep.execution.shipping import unpack_modules
+from rpnn.sweep.execution.shipping import Parcel, unpack_modules
+from rpnn.sweep.execution.witness import require_same_values
 
 if TYPE_CHECKING:
     from rpnn.sweep.trial.reference import Reference
@@ -34,7 +34,7 @@ class Setup:
     """What a worker needs once for the whole sweep."""
 
     needs_kernels: bool
-    modules: bytes
+    modules: tuple[Parcel, ...]
     """The user's Python modules, packed by `shipping`."""
     version: str = __version__
 
@@ -45,11 +45,10 @@ class Answer:
     """A pickled reference, or the rows finished before any failure as an Arrow stream."""
     failure: Failure | None = None
     seconds: float = 0.0
-    host: str | None = None
-    node: str | None = None
 
 
 def compute_reference(setup: Setup, case: bytes, allowance: float) -> Answer:
+    """`case` is a pickled case, with the values of f that the driver's `Witness` found."""
     return _answer(setup, partial(_reference, case, allowance), b"".join)
 
 
@@ -61,11 +60,15 @@ def run_batch(
     allowance: float,
     budget: float,
 ) -> Answer:
-    """Run trials in order, until all are done, one fails or `budget` seconds have passed."""
+    """Run trials in order, until all are done, one fails or `budget` seconds have passed.
+
+    `reference` is a pickled reference solution, with the driver's values of f.
+    """
 
     def encode(rows: list[dict[str, Any]]) -> bytes:
-        node = {"node": _node_id()}
-        table = pa.Table.from_pylist([row | node for row in rows], schema)
+        table = pa.Table.from_struct_array(pa.array(rows, pa.struct(schema)))
+        nodes = pa.repeat(_node_id(), len(rows))
+        table = table.set_column(schema.get_field_index("node"), "node", nodes)
         sink = pa.BufferOutputStream()
         options = pa.ipc.IpcWriteOptions(compression="zstd", use_threads=False)
         with pa.ipc.new_stream(sink, schema, options=options) as stream:
@@ -92,7 +95,7 @@ def _answer(
     started = time.perf_counter()
     items, failure = _sandboxes[setup].run(work)
     seconds = time.perf_counter() - started
-    return Answer(encode(items), failure, seconds, socket.gethostname(), _node_id())
+    return Answer(encode(items), failure, seconds)
 
 
 def _node_id() -> str:
@@ -128,11 +131,13 @@ def _one_first(compile_or_load: Callable[[], None]) -> None:
         compile_or_load()
 
 
-def _reference(case: bytes, allowance: float) -> Iterator[bytes]:
+def _reference(pickled: bytes, allowance: float) -> Iterator[bytes]:
     from rpnn.sweep.trial.reference import reference_for
 
     set_deadline(allowance)
-    yield pickle.dumps(reference_for(pickle.loads(case)))
+    case, expected = pickle.loads(pickled)
+    require_same_values(case.problem, expected)
+    yield pickle.dumps((reference_for(case), expected))
 
 
 def _trials(
@@ -160,4 +165,6 @@ def _trials(
 
 @lru_cache(maxsize=2)
 def _load_reference(pickled: bytes) -> "Reference":
-    return pickle.loads(pickled)
+    reference, expected = pickle.loads(pickled)
+    require_same_values(reference.case.problem, expected)
+    return reference

@@ -2,7 +2,7 @@
 
 import zlib
 from array import array
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import groupby
 
@@ -10,12 +10,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rpnn.sweep.store.plan import Plan, Seeds
-from rpnn.sweep.store.reader import Store, is_planned, select_trials
+from rpnn.sweep.store.reader import NO_SEED, Store, is_planned, select_trials
 
 INTERRUPTED = frozenset({"timeout", "crashed"})
 """Statuses that may owe more to the machine than to the solver, and so can be retried."""
-
-_NO_SEED = -1
 
 
 @dataclass(slots=True)
@@ -58,7 +56,7 @@ class TrialIndex:
             return planned
         interrupted = dict(zip(entry.seeds, entry.interrupted, strict=True))
         done = {seed for seed, flag in interrupted.items() if not (retry and flag)}
-        return [seed for seed in planned if (_NO_SEED if seed is None else seed) not in done]
+        return [seed for seed in planned if (NO_SEED if seed is None else seed) not in done]
 
     def is_complete(self, config_id: str) -> bool:
         entry = self._entries.get(config_id)
@@ -81,6 +79,18 @@ class TrialIndex:
         asked = {config_id: self.plan.seeds[config_id] for config_id in config_ids}
         return select_trials(tables, replace(self.plan, seeds=asked))
 
+    def batches(self, config_ids: Iterable[str], trials: int) -> Iterator[list[str]]:
+        """The configurations, in groups of about so many trials."""
+        batch: list[str] = []
+        count = 0
+        for config_id in config_ids:
+            batch.append(config_id)
+            if (count := count + len(self.plan.seeds[config_id])) >= trials:
+                yield batch
+                batch, count = [], 0
+        if batch:
+            yield batch
+
     def _add(self, segment: str, table: pa.Table) -> dict[str, None]:
         planned = is_planned(table, self.plan)
         self.unplanned_rows += len(table) - int(planned.sum())
@@ -93,7 +103,7 @@ class TrialIndex:
                 changed[config_id] = None
                 entry.segments.append(segment)
             for _, seed, status, error in group:
-                entry.seeds.append(_NO_SEED if seed is None else seed)
+                entry.seeds.append(NO_SEED if seed is None else seed)
                 unmeasured = status == "ok" and error is None  # its reference was interrupted
                 entry.interrupted.append(status in INTERRUPTED or unmeasured)
                 self.has_success |= status == "ok"

@@ -11,8 +11,6 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from rpnn.disk import drafting
-
 _PATTERN = f"{'[0-9]' * 8}-{'[0-9a-f]' * 8}.parquet"
 
 
@@ -34,10 +32,8 @@ def encode(schema: pa.Schema, tables: Iterable[pa.Table]) -> bytes:
     return sink.getvalue().to_pybytes()
 
 
-def seal(directory: Path, number: int, content: bytes) -> None:
-    path = directory / f"{number:08d}-{zlib.crc32(content):08x}.parquet"
-    with drafting(path, durable=True) as draft:
-        draft.write_bytes(content)
+def sealed_name(number: int, content: bytes) -> str:
+    return f"{number:08d}-{zlib.crc32(content):08x}.parquet"
 
 
 def unseal(path: Path) -> pq.ParquetFile | None:

@@ -4,16 +4,17 @@ import json
 import time
 import uuid
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import pyarrow as pa
-from filelock import FileLock, Timeout
 
 from rpnn.disk import drafting
 from rpnn.errors import InputError, SweepError
-from rpnn.sweep.store.reader import FORMAT, MARKER, Store
-from rpnn.sweep.store.sealed import encode, next_number, seal, sealed_files
+from rpnn.sweep.store.bucket import Bucket, Location, bucket_at
+from rpnn.sweep.store.locks import Locked
+from rpnn.sweep.store.reader import FORMAT, MARKER, Store, local_copy, writers_lock
+from rpnn.sweep.store.sealed import encode, next_number, sealed_files, sealed_name
 
 # Rows wait in memory for a twentieth of the time run so far, within these bounds (seconds):
 # a killed driver repeats little work, and a night's run does not leave 40,000 files.
@@ -37,8 +38,7 @@ class StoreWriter:
         """Make a plan the current one."""
         plans = self.store.plans
         if not any(path.read_bytes() == content for path in sealed_files(plans)[-1:]):
-            with _reporting_failure(self.store.folder):
-                seal(plans, next_number(plans), content)
+            self._seal(plans, next_number(plans), content)
 
     def append(self, *tables: pa.Table) -> None:
         """Take rows, and write those that have waited long enough. Call it often."""
@@ -52,85 +52,94 @@ class StoreWriter:
     def flush(self) -> None:
         if self._waiting:
             rows = pa.concat_tables(self._waiting).combine_chunks()
-            with _reporting_failure(self.store.folder):
-                seal(self.store.trials, self._number, encode(rows.schema, [rows]))
+            self._seal(self.store.trials, self._number, encode(rows.schema, [rows]))
             self._number += 1
             self._waiting, self._waiting_bytes = [], 0
         self._flushed = time.monotonic()
 
     def set_aside(self, segments: Iterable[str]) -> None:
         """Rename damaged files, so that they are reported once and never deleted."""
-        with _reporting_failure(self.store.folder):
+        store = self.store
+        with _reporting_failure(store.location):
             for segment in segments:
-                (self.store.trials / segment).rename(self.store.trials / f"{segment}.damaged")
+                name = (store.trials / segment).relative_to(store.folder).as_posix()
+                if store.bucket:
+                    store.bucket.rename(name, f"{name}.damaged")
+                (store.folder / name).rename(store.folder / f"{name}.damaged")
+
+    def _seal(self, directory: Path, number: int, content: bytes) -> None:
+        store = self.store
+        name = directory.relative_to(store.folder) / sealed_name(number, content)
+        with _reporting_failure(store.location):
+            _write(store.folder, store.bucket, name, content)
 
 
 @contextmanager
-def open_writer(folder: Path) -> Iterator[StoreWriter]:
+def open_writer(location: Location) -> Iterator[StoreWriter]:
     """Create or open a store and lock it. Waiting rows are written on any exit."""
-    check_usable(folder)
-    with _reporting_failure(folder):
-        (folder / MARKER).parent.mkdir(parents=True, exist_ok=True)
-    with _locked(folder):
-        with _reporting_failure(folder):
-            if not (folder / MARKER).exists():
+    folder, bucket = check_usable(location), bucket_at(location)
+    shown = bucket.url if bucket else str(folder)
+    with ExitStack() as stack:
+        with _reporting_failure(shown):
+            (folder / MARKER).parent.mkdir(parents=True, exist_ok=True)
+            try:
+                stack.enter_context(writers_lock(folder, bucket).held())
+            except Locked:
+                raise InputError(
+                    f"another sweep is writing to {shown}. Wait for it to end, or choose another "
+                    "folder for --out."
+                ) from None
+            if not ((local_copy(bucket) if bucket else folder) / MARKER).exists():
                 marker = json.dumps({"format": FORMAT, "id": uuid.uuid4().hex})
-                with drafting(folder / MARKER, durable=True) as draft:
-                    draft.write_text(f"{marker}\n")
-            store = Store(folder)
+                _write(folder, bucket, MARKER, f"{marker}\n".encode())
+            store = Store(location)
             store.plans.mkdir(exist_ok=True)
             store.trials.mkdir(exist_ok=True)
         writer = StoreWriter(store)
-        try:
-            yield writer
-        finally:
-            writer.flush()
+        stack.callback(writer.flush)
+        yield writer
 
 
-def check_usable(folder: Path) -> None:
-    """Refuse a store of another format, or a folder whose contents a sweep might overwrite."""
+def check_usable(location: Location) -> Path:
+    """Refuse a store of another format, or a folder whose contents a sweep might overwrite.
+
+    Returns the folder, or the local copy of one in object storage.
+    """
+    bucket = bucket_at(location)
+    folder = local_copy(bucket) if bucket else Path(location)
     if (folder / MARKER).exists():
-        Store(folder)
-    elif folder.is_dir():
-        if foreign := sorted(path.name for path in folder.iterdir() if not _is_safe(path)):
+        Store(location)
+    elif bucket or folder.is_dir():
+        entries = [folder / name for name in bucket.names()] if bucket else folder.iterdir()
+        if foreign := sorted(path.name for path in entries if not _is_safe(path)):
             raise InputError(
-                f"{folder} is not a results folder, and already holds {foreign[0]!r}. "
-                "Choose a new or empty folder for --out."
+                f"{bucket.url if bucket else folder} is not a results folder, and already holds "
+                f"{foreign[0]!r}. Choose a new or empty folder for --out."
             )
     elif folder.exists():
         raise InputError(f"{folder} is a file. Choose a new or empty folder for --out.")
+    return folder
+
+
+def _write(folder: Path, bucket: Bucket | None, name: Path, content: bytes) -> None:
+    if bucket:  # first, so that the local copy never holds what the bucket lacks
+        bucket.upload(name.as_posix(), content)
+    with drafting(folder / name, durable=not bucket) as draft:
+        draft.write_bytes(content)
 
 
 def _is_safe(path: Path) -> bool:
-    if path.name == MARKER.parent.name and path.is_dir():  # left by a driver that died at once
-        return all(inner.name.startswith(".") for inner in path.iterdir())
+    if path.name == MARKER.parent.name and not path.is_file():  # a driver died at once
+        return all(inner.name.startswith(".") for inner in path.glob("*"))
     return path.name.startswith(".") or path.name == "lost+found" or path.suffix in _USERS_FILES
 
 
 @contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    # The operating system releases this lock when its process dies, however that happens.
-    lock = FileLock((folder / MARKER).with_name(".lock"))
-    with _reporting_failure(folder):
-        try:
-            lock.acquire(blocking=False)
-        except Timeout:
-            raise InputError(
-                f"another sweep is writing to {folder}. Wait for it to end, or choose another "
-                "folder for --out."
-            ) from None
-    try:
-        yield
-    finally:
-        lock.release()
-
-
-@contextmanager
-def _reporting_failure(folder: Path) -> Iterator[None]:
+def _reporting_failure(location: str) -> Iterator[None]:
     try:
         yield
     except OSError as error:
         raise SweepError(
-            f"cannot write to {folder}: {error.strerror or error}. Trials stored so far are "
+            f"cannot write to {location}: {error.strerror or error}. Trials stored so far are "
             "kept; once that is fixed, the same command runs the rest."
         ) from error

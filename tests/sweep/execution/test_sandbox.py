@@ -77,13 +77,34 @@ def test_a_container_limit_replaces_the_machine_total(tmp_path):
     assert memory.node_memory(tmp_path)[1] == psutil.virtual_memory().total
 
 
+def test_the_fullest_limit_above_a_job_counts_in_either_version_of_control_groups(tmp_path):
+    files = {
+        "v2/slurm/memory.max": "5000",
+        "v2/slurm/memory.stat": "anon 1000\nshmem 0",
+        "v2/slurm/job/memory.max": "1000",
+        "v2/slurm/job/memory.stat": "anon 900\nshmem 5",
+        "v2/slurm/job/step/memory.max": "max",
+        "in-v2": "0::/slurm/job/step",
+        "v1/memory/memory.limit_in_bytes": str(2**63 - 4096),
+        "v1/memory/memory.stat": "total_rss 7",
+        "v1/memory/job/memory.limit_in_bytes": "2000",
+        "v1/memory/job/memory.stat": "total_cache 900\ntotal_rss 800",
+        "in-v1": "5:cpu,cpuacct:/other\n4:memory:/job",
+    }
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    assert memory.node_memory(tmp_path / "v2", tmp_path / "in-v2") == (905, 1000)
+    assert memory.node_memory(tmp_path / "v1", tmp_path / "in-v1") == (800, 2000)
+
+
 def test_a_large_grid_does_not_turn_a_success_into_a_timeout(reference_of):
     problem, timeout = load_problem("prothero_robinson"), 0.2
     reference = replace(reference_of(Case(problem)), case=Case(problem, Grid(20_000_000)))
     part = {"solver": "cvode", "options": {}, "rtol": 1e-3, "atol": 1e-3, "timeout": timeout}
-    box = Sandbox(partial(worker._prepare, worker.Setup(False, b"")))
+    box = Sandbox(partial(worker._prepare, worker.Setup(False, ())))
     try:
-        rows, failure = box.run(partial(worker._trials, pickle.dumps(reference), [part], 60, 60))
+        rows, failure = box.run(partial(worker._trials, pickle.dumps((reference, None)), [part], 60, 60))
     finally:
         box.close()
     assert failure is None

@@ -32,8 +32,8 @@ def project(tmp_path, monkeypatch):
 
 
 def test_packages_in_use_travel_with_their_data_and_nothing_else_does(project):
-    packed = shipping.pack_modules(["lab_models.cells", "numpy"])
-    assert zipfile.ZipFile(io.BytesIO(packed)).namelist() == [
+    (parcel,) = shipping.pack_modules(["lab_models.cells", "numpy"])
+    assert zipfile.ZipFile(io.BytesIO(parcel.content)).namelist() == [
         "lab_models/__init__.py",
         "lab_models/cells.py",
         "lab_models/rates.csv",

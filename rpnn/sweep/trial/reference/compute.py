@@ -64,7 +64,8 @@ def _computed(case: Case) -> Reference:
         return max(_distance(first(t), second(t), reference.scale) for t in case.chunks())
 
     def over_span(first: Curve, second: Curve, edges: Floats) -> float:
-        samples = Samples(first, second, [reference.edges, edges], len(problem.y0))
+        all_edges = [reference.edges, edges[::_STEPS_PER_PIECE]]
+        samples = Samples(first, second, all_edges, len(problem.y0))
         return samples.largest_errors([reference.against_peaks])[0]
 
     def uncertainty(distance: Callable[[Curve, Curve, Floats], float]) -> tuple[float, float]:

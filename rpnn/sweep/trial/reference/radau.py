@@ -5,31 +5,42 @@ stages, so it needs many seconds for 13 digits, and it takes no mass matrix. Thi
 for plainness and shares no code with the RPNN schemes.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial, chebyshev
+from scipy import sparse
 from scipy.interpolate import PPoly
 from scipy.sparse.linalg import splu
 from scipy.special import roots_jacobi
 
 from rpnn.arrays import Floats
 from rpnn.problems import Problem
+from rpnn.sweep.trial.reference.radau_step import Request, StepData, step_function
 from rpnn.sweep.trial.reference.solution import landmarks_of
 from rpnn.sweep.trial.solvers.classical_form import ClassicalForm
 
 Tolerance = Floats | float
 
-_NEWTON_ITERATIONS = 14
-_NEWTON_TOLERANCE = 0.01
+_MOST_INVERTED = 32  # states; a larger system is left to LAPACK or SuperLU
 # Steps of a high order could otherwise stride over a short input without seeing it.
 _FEWEST_STEPS = 32
 
 
 class Unfinished(RuntimeError):
     """The integration did not reach the end of the span."""
+
+
+class _Accepted(NamedTuple):
+    """An accepted step: the time of its end, the states at its start, and the increments Z."""
+
+    end: float
+    start: Floats
+    increments: Floats
 
 
 @cache
@@ -56,81 +67,120 @@ class _RadauRule:
 
 class _RadauStepper:
     def __init__(self, equations: ClassicalForm, stages: int, rtol: float, atol: Tolerance) -> None:
-        self.equations, self.mass = equations, equations.mass_matrix()
-        self.rule, self.rtol, self.atol = _RadauRule(stages), rtol, atol
+        self.equations, self.rule = equations, _RadauRule(stages)
+        self._answer = self._on_request  # the kernel holds only its address
+        self._data = self._step_data(rtol, atol)
+        self._compiled_step = step_function(self._data)
 
-    def intervals(self, longest: float) -> Iterator[tuple[float, Floats, Floats] | None]:
-        """Yield each step's end, the states there and its polynomial, or None if rejected."""
-        rule, (t, end) = self.rule, self.equations.t_span
+    def intervals(self, longest: float) -> Iterator[_Accepted | None]:
+        """Yield each step, or None if it was rejected."""
+        (t, end), order = self.equations.t_span, len(self.rule.nodes) - 1
         y, _ = self.equations.consistent_start()
-        degrees = np.arange(len(rule.nodes) + 1.0)[:, None]
-        length = longest
+        earliest, latest = sorted((self.equations.piece.first, self.equations.piece.last))
+        data, length = self._data, longest
         while t != end:
-            if length <= 2 * np.spacing(abs(t)) + 1e-30 * longest:
+            if length <= 2 * math.ulp(t) + 1e-30 * longest:
                 raise Unfinished(f"the steps became too short at t = {t:.6g}")
-            t_next = end if 1.01 * length >= abs(end - t) else t + np.copysign(length, end - t)
-            h = t_next - t
-            increments, error = self._step(t, y, h)
-            growth = 0.8 * max(error, 1e-9) ** (-1 / (len(rule.nodes) - 1))
+            t_next = end if 1.01 * length >= abs(end - t) else t + math.copysign(length, end - t)
+            h, error = t_next - t, math.inf
+            if self._prepare(t, y, h):
+                error = self._compiled_step(data, t, h, earliest, latest)
+            growth = 0.8 * max(error, 1e-9) ** (-1 / order)
             length = min(min(abs(h), length) * min(max(growth, 0.25), 4.0), longest)
             if error > 1:
                 yield None
                 continue
-            powers = rule.chebyshev_to_powers @ (rule.to_chebyshev @ increments)
-            powers[0] = y
-            t, y = t_next, y + increments[-1]
-            yield t, y, (powers / h**degrees)[::-1]
+            yield _Accepted(t_next, y, data.increments.copy())
+            t, y = t_next, y + data.increments[-1]
 
-    def _step(self, t: float, y: Floats, h: float) -> tuple[Floats, float]:
-        """The increments Z (s, m) and their error in tolerances, infinite if Newton fails."""
-        rule, fun = self.rule, self.equations.fun
-        increments = np.zeros((len(rule.nodes), len(y)))
+    def _prepare(self, t: float, y: Floats, h: float) -> bool:
+        """False if the iteration matrix is singular."""
+        self._data.y[:], jacobian = y, self.equations.jac(t, y)
+        if len(self._data.inverses):
+            self._data.jacobian[:] = jacobian
+            return True
         try:
-            solve = self._factorise(t, y, rule.shifts / h)
-        except (np.linalg.LinAlgError, RuntimeError):  # singular, in NumPy's and SuperLU's words
-            return increments, np.inf
-        times = t + h * rule.nodes
-        last_change = np.inf
-        for iteration in range(_NEWTON_ITERATIONS):
-            slopes = np.array(list(map(fun, times.tolist(), y + increments)))
-            residual = slopes - (self.mass @ (rule.to_slopes @ increments).T).T / h
-            update = (rule.recouple @ solve(rule.decouple @ residual)).real
-            increments += update
-            scale = self.atol + self.rtol * np.abs(y + increments).max(axis=0)
-            change = np.abs(update / scale).max()
-            stalled = iteration > 2 and change >= last_change
-            if change < _NEWTON_TOLERANCE or (stalled and change < 1):
-                # The highest two terms bound the error between the nodes as well as at them.
-                return increments, np.abs(rule.to_chebyshev[-2:] @ increments / scale).max()
-            if stalled or not np.isfinite(change):
-                break
-            last_change = change
-        return increments, np.inf
+            self._solve = _factorised(self.equations, jacobian, self.rule.shifts / h)
+        except (np.linalg.LinAlgError, RuntimeError):  # in NumPy's and SuperLU's words
+            return False
+        return True
 
-    def _factorise(self, t: float, y: Floats, shifts: np.ndarray) -> Callable[..., np.ndarray]:
-        """Solves (shift M - J) x = b for each shift and the matching row of b."""
-        jacobian = self.equations.jac(t, y)
-        # An infinite slope, as of sqrt(y) at 0, only has to be left out of the iteration matrix.
-        if self.equations.pattern is not None:
-            jacobian.data[~np.isfinite(jacobian.data)] = 0.0
-            factors = [splu(shift * self.mass - jacobian) for shift in shifts]
-            return lambda rows: np.array([lu.solve(b) for lu, b in zip(factors, rows, strict=True)])
-        jacobian = np.where(np.isfinite(jacobian), jacobian, 0.0)
-        inverses = np.linalg.inv(shifts[:, None, None] * self.mass - jacobian)
-        return lambda rows: (inverses @ rows[..., None])[..., 0]
+    def _on_request(self, request: int, _: int) -> None:
+        data = self._data
+        if request == Request.SOLVE:
+            data.solved[:] = self._solve(data.decoupled)
+        else:
+            data.slopes[:] = list(map(self.equations.fun, data.times.tolist(), data.stages.copy()))
+
+    def _step_data(self, rtol: float, atol: Tolerance) -> StepData:
+        rule, native, size = self.rule, self.equations.native, len(self.equations.y0)
+        mass = sparse.coo_array(self.equations.mass_matrix())
+        stages, shifts = len(rule.nodes), len(rule.shifts)
+        small = size if size <= _MOST_INVERTED else 0
+        return StepData(
+            rhs=0 if native is None else native.rhs,
+            data=0 if native is None else native.data,
+            python=id(self._answer),
+            rtol=float(rtol),
+            atol=np.full(size, atol, dtype=float),
+            nodes=rule.nodes,
+            to_slopes=rule.to_slopes,
+            to_highest_terms=np.array(rule.to_chebyshev[-2:], float, order="C"),
+            shifts=rule.shifts.copy(),
+            decouple=rule.decouple.copy(),
+            recouple=rule.recouple.copy(),
+            mass_rows=mass.row.astype(np.int64),
+            mass_columns=mass.col.astype(np.int64),
+            mass_values=mass.data.astype(float),
+            y=np.empty(size),
+            jacobian=np.empty((small, small)),
+            times=np.empty(stages),
+            inverses=np.empty((shifts if small else 0, small, 2 * small), complex),
+            stages=np.empty((stages, size)),
+            slopes=np.empty((stages, size)),
+            decoupled=np.empty((shifts, size), complex),
+            solved=np.empty((shifts, size), complex),
+            scale=np.empty(size),
+            increments=np.empty((stages, size)),
+        )
+
+
+def _factorised(
+    equations: ClassicalForm, jacobian: Any, shifts: np.ndarray
+) -> Callable[[np.ndarray], np.ndarray]:
+    """Solves (shift M - J) x = b for each shift and the matching row of b, in a large system."""
+    mass = equations.mass_matrix()
+    # An infinite slope, as of sqrt(y) at 0, only has to be left out of the iteration matrix.
+    if equations.pattern is not None:
+        jacobian.data[~np.isfinite(jacobian.data)] = 0.0
+        factors = [splu(shift * mass - jacobian) for shift in shifts]
+        return lambda rows: np.array([lu.solve(b) for lu, b in zip(factors, rows, strict=True)])
+    jacobian = np.where(np.isfinite(jacobian), jacobian, 0.0)
+    inverses = np.linalg.inv(shifts[:, None, None] * mass - jacobian)
+    return lambda rows: (inverses @ rows[..., None])[..., 0]
 
 
 def radau_iia(problem: Problem, stages: int, rtol: float, atol: Tolerance, max_steps: int) -> PPoly:
     """The solution over the span, as a function from times to states (m, len(t))."""
     t0, t1 = problem.t_span
-    y, edges, polynomials, attempts = np.array(problem.y0), [t0], [], 0
+    steps: list[_Accepted] = []
+    y, attempts = np.array(problem.y0), 0
     for piece in ClassicalForm.of(problem).pieces(landmarks_of(problem)):
         stepper = _RadauStepper(replace(piece, y0=y), stages, rtol, atol)
         for interval in stepper.intervals(abs(t1 - t0) / _FEWEST_STEPS):
             if (attempts := attempts + 1) > max_steps:
-                raise Unfinished(f"{max_steps:,} steps reached only t = {edges[-1]:.6g}")
+                reached = steps[-1].end if steps else t0
+                raise Unfinished(f"{max_steps:,} steps reached only t = {reached:.6g}")
             if interval is not None:
-                t, y, polynomial = interval
-                edges.append(t)
-                polynomials.append(polynomial)
-    return PPoly.construct_fast(np.stack(polynomials, axis=1), np.array(edges), axis=1)
+                steps.append(interval)
+        y = steps[-1].start + steps[-1].increments[-1]
+    return _polynomials(_RadauRule(stages), t0, steps)
+
+
+def _polynomials(rule: Any, t0: float, steps: list[_Accepted]) -> PPoly:
+    ends, starts, increments = map(np.array, zip(*steps, strict=True))
+    edges = np.append(t0, ends)
+    powers = rule.chebyshev_to_powers @ (rule.to_chebyshev @ increments)
+    powers[:, 0] = starts
+    powers /= np.diff(edges)[:, None, None] ** np.arange(powers.shape[1])[:, None]
+    return PPoly.construct_fast(powers[:, ::-1].swapaxes(0, 1).copy(), edges, axis=1)

@@ -1,5 +1,7 @@
 """How stiff a problem is along its solution."""
 
+from functools import partial
+
 import numpy as np
 from scipy import linalg
 from scipy.sparse.linalg import ArpackError, eigs
@@ -23,12 +25,21 @@ def stiffness_ratio(problem: Problem, solution: Curve, times: Floats) -> float:
     times = times[np.unique(np.linspace(0, len(times) - 1, samples).astype(int))]
     # Each constraint has an infinite eigenvalue, which rounding may leave merely huge.
     finite = len(problem.y0) - count_constraints(problem.mass)
-    rates = [
-        -_eigenvalues(equations, t, y.copy())[:finite].real
-        for t, y in zip(times, solution(times).T, strict=True)
-    ]
-    fastest = np.concatenate(rates) * (problem.t_span[1] - problem.t_span[0])
+    states = solution(times).T.copy()
+    try:
+        rates = -_all_at_once(equations, times, states).real.ravel()
+    except ValueError:  # also if a Jacobian is not finite
+        each = map(partial(_eigenvalues, equations), times, states)
+        rates = np.concatenate([-values[:finite].real for values in each])
+    fastest = rates * (problem.t_span[1] - problem.t_span[0])
     return max(float(fastest.max()), 0.0) if fastest.size else np.nan
+
+
+def _all_at_once(equations: ClassicalForm, times: Floats, states: Floats) -> np.ndarray:
+    """The eigenvalues of a small ODE at all the times, which is many times quicker."""
+    if equations.mass is not None or equations.pattern is not None or len(equations.y0) > _LARGE:
+        raise ValueError("not a small ODE")
+    return np.linalg.eigvals(list(map(equations.jac, times, states)))
 
 
 def _eigenvalues(equations: ClassicalForm, t: float, y: Floats) -> np.ndarray:

@@ -1,0 +1,105 @@
+"""Sweeps on Ray across hosts that share no files. The last two tests take workers away."""
+
+import pandas as pd
+import pytest
+
+from tests.cluster.lab import HOME
+from tests.cluster.project import MODULE, assert_clean, files_of
+from tests.sweep.execution.support import stored_rows, wait_until
+
+# The trials alone: the report and MLflow would take most of the time.
+SWEEP = (
+    "import sys, rpnn.sweep.driver as d; d.execute('sweep.yaml', sys.argv[1], address=sys.argv[2])"
+)
+
+
+@pytest.fixture(scope="module")
+def hosts(lab):
+    lab.add("head").start_ray(cpus=0)
+    lab.add("w1").start_ray(cpus=1)
+    lab.add("w2").start_ray(cpus=1, PYTHONPATH=HOME)
+    return lab.hosts
+
+
+def start_sweep(host, out, problem, seeds, address="head:6379"):
+    for name, text in files_of(problem, seeds).items():
+        host.write(name, text)
+    return host.start("python", "-c", SWEEP, out, address)
+
+
+def finish(sweep):
+    assert sweep.wait(400) == 0, sweep.log.read_text()
+    return sweep.log.read_text()
+
+
+def test_hosts_share_no_files_and_have_no_route_out(hosts):
+    hosts["w1"].run("touch", "/tmp/own", __file__ + ".own")
+    for path in ("/tmp/own", __file__ + ".own"):
+        assert hosts["w2"].run("test", "-e", path, check=False).returncode == 1
+    assert hosts["w1"].run("ip", "route").stdout.split()[::9] == ["10.88.0.0/24"]
+
+
+@pytest.mark.parametrize(
+    "module", [MODULE, MODULE.replace("-RATE", "-2 * RATE")], ids=["data", "code"]
+)
+def test_the_shipped_copy_beats_a_stale_one(hosts, clean_errors, module):
+    hosts["w2"].write("lab_model.py", module)
+    hosts["w2"].write("rate.csv", "5000")
+    out = f"stale-{len(module)}"
+    assert "warning" not in finish(start_sweep(hosts["head"], out, "slow", 60))
+    trials = assert_clean(hosts["head"].path(out), clean_errors, 60)
+    assert set(trials["host"]) == {"w1", "w2"}
+    assert trials["processor"].notna().all()
+
+
+def test_a_node_whose_own_data_differs_is_set_aside(hosts, clean_errors):
+    hosts["w2"].write("/tmp/site.csv", "1.001")
+    hosts["head"].write("changed.py", "")  # so that the workers start afresh
+    try:
+        log = finish(start_sweep(hosts["head"], "site", "slow", 40))
+    finally:
+        hosts["w2"].path("/tmp/site.csv").unlink()
+        hosts["head"].path("changed.py").unlink()
+    assert "on w2 could not load" in log
+    assert "other values" in log
+    assert set(assert_clean(hosts["head"].path("site"), clean_errors, 40)["host"]) == {"w1"}
+
+
+def test_a_crashing_node_is_set_aside_and_named(hosts, clean_errors):
+    log = finish(start_sweep(hosts["head"], "crash", "crashing", 400))
+    assert "fails on w2" in log
+    assert "Illegal instruction" in log
+    assert_clean(hosts["head"].path("crash"), clean_errors, 400)
+
+
+def test_a_login_node_is_told_the_address_that_works(lab, hosts, clean_errors):
+    login = lab.add("login")
+    refused = start_sweep(login, "out", "calm", 20)
+    assert refused.wait(400) == 1
+    assert "--address ray://head:10001" in refused.log.read_text()
+    finish(start_sweep(login, "out", "calm", 20, address="ray://head:10001"))
+    assert_clean(login.path("out"), clean_errors, 20)
+
+
+def test_a_silent_node_holds_up_no_other(hosts, clean_errors):
+    head = hosts["head"]
+    sweep = start_sweep(head, "silent", "slow", 150)
+    wait_until(lambda: "w2" in head.run("rpnn", "status", "silent", check=False).stdout)
+    assert "running from head" in head.run("rpnn", "status", "silent").stdout
+    hosts["w2"].unplug()
+    assert stored_rows(head.path("silent")) < 150
+    finish(sweep)
+    trials = assert_clean(head.path("silent"), clean_errors, 150)
+    gaps = trials.loc[trials["host"] == "w1", "finished_at"].sort_values().diff()
+    assert gaps.max() < pd.Timedelta(seconds=20)
+
+
+def test_a_node_with_a_read_only_home_and_installation(lab, hosts, clean_errors):
+    for name in ("w1", "w2"):
+        hosts[name].power_off()
+    worker = lab.add("w3", read_only=True)
+    assert worker.run("touch", "file", check=False).returncode == 1
+    worker.start_ray(cpus=1)
+    finish(start_sweep(hosts["head"], "read-only", "calm", 20))
+    assert set(assert_clean(hosts["head"].path("read-only"), clean_errors, 20)["host"]) == {"w3"}
+    assert any(worker.disk.glob("rpnn-cache-*/numba/*/*.nbc"))
