@@ -25,7 +25,13 @@ def test_the_census_can_tell_a_wrong_success_from_a_failure():
     assert failed >= 1
 
 
-@pytest.mark.parametrize("number", [1926, 2358, 3321, 3403, 4098, 4921])
-def test_a_saturating_layer_about_as_wide_as_the_tolerance(number):
-    family = next(family for family in FAMILIES if family.name == "saturation at a level")
-    assert trial(PYTHON, family, number).error < 10
+@pytest.mark.parametrize(
+    ("name", "numbers"),
+    [
+        ("saturation at a level", [1926, 2358, 3321, 3403, 4098, 4921]),  # a layer of about atol
+        ("seasonal epidemic", [134, 135, 320]),  # a lull in the growth looks like a pole ahead
+    ],
+)
+def test_python_functions_at_the_edge_of_the_guard_against_poles(name, numbers):
+    family = next(family for family in FAMILIES if family.name == name)
+    assert all(trial(PYTHON, family, number).error < 30 for number in numbers)

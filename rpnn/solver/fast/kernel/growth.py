@@ -94,6 +94,7 @@ def _follows_modes(run: Run, step: float, signs: Growth) -> bool:
         run.growth_step = BLIND_SHRINKAGE * abs(step)
         return False
     elapsed, had_caps = abs(run.t + step - run.t0), run.has_caps
+    had_own_caps = had_caps and is_following(run)  # and not only those near a pole
     if elapsed < run.trusted_until:
         return True
     speed = _search(run, step)
@@ -103,7 +104,7 @@ def _follows_modes(run: Run, step: float, signs: Growth) -> bool:
     binds = run.has_caps or speed > run.resolved_z / 2 or run.error < IDLE
     run.growth_step = abs(step) * run.resolved_z / speed if binds else math.inf
     run.fruitless_searches = 0
-    needs_its_caps = run.has_caps and not had_caps and run.failures == 0
+    needs_its_caps = run.has_caps and not had_own_caps and run.failures == 0
     return speed <= SLACK * run.resolved_z and not needs_its_caps
 
 
