@@ -1,9 +1,10 @@
-"""Measure what a sweep costs beyond its trials, and print the tables of docs/cluster.md.
+"""Measure what a sweep costs beyond its trials, and print the tables of docs/throughput.md.
 
-    python jobs/throughput.py            # about five minutes, on an otherwise idle machine
+    python jobs/throughput.py            # about six minutes, on an otherwise idle machine
     python jobs/throughput.py --scale 0.1
+    python jobs/throughput.py --sections million
 
-Ray Tune, bare loops and `rpnn sweep` run the same trials on the same cores, one after another.
+Sweeps and bare loops run the same trials on the same cores, and take turns.
 Ray Tune needs the package fsspec.
 """
 
@@ -12,6 +13,8 @@ import contextlib
 import json
 import multiprocessing
 import os
+import re
+import shutil
 import sys
 import tempfile
 import time
@@ -21,17 +24,19 @@ from pathlib import Path
 import numpy as np
 import psutil
 
+from rpnn.study.tracking import follower
 from rpnn.study.tracking.client import NO_TELEMETRY
 from rpnn.sweep.configuration import Configuration
 from rpnn.sweep.execution.cluster import connect
 from rpnn.sweep.spec.sweep_file import load_sweep
-from rpnn.sweep.store.reader import load_results
+from rpnn.sweep.store.reader import Store
 from rpnn.sweep.trial.reference import reference_for
 from rpnn.sweep.trial.runner import run_trial
 
 CORES = len(os.sched_getaffinity(0))
 SEEDS = 1000
-LONG_TRIAL_SECONDS = 0.05
+LONG = 0.05  # seconds for a long trial
+ROUNDS = 3
 START_UP_SHARE = 0.2  # of the trials, left out of a rate that is given without start-up
 
 
@@ -46,20 +51,33 @@ class Measured:
     driver_cost: float
     """Processor seconds per trial in the driver, while the rate is steady."""
     driver_bytes: int
+    logger_bytes: int
+    """The peak memory of the process that logs to MLflow."""
+    trial_seconds: float
+    """From the start of the command until the last trial finished."""
 
 
 def write_sweep(folder: Path, name: str, trials: int, repeats: int = 1) -> Path:
     """Up to 1,000 seeds per configuration; the tolerances differ too little to change the work."""
     tolerances = [1e-6 * (1 + k / 1e5) for k in range(max(trials // SEEDS, 1))]
     sweep = {
-        "problems": [{"problem": "van_der_pol", "parameters": {"mu": 10}}],
+        "problems": ["prothero_robinson"],
         "solvers": ["rpnn"],
         "tolerances": tolerances,
         "seeds": min(trials, SEEDS),
         "repeats": repeats,
         "grid": 200,
     }
-    path = folder / f"{name}.json"
+    return _written(folder / f"{name}.json", sweep)
+
+
+def write_cases(folder: Path, count: int) -> Path:
+    problem = {"problem": "van_der_pol", "parameters": {"mu": {"log": [1, 100], "count": count}}}
+    sweep = {"problems": [problem], "solvers": ["rpnn"], "tolerances": [1e-6], "seeds": 1}
+    return _written(folder / "cases.json", sweep)
+
+
+def _written(path: Path, sweep: dict) -> Path:
     path.write_text(json.dumps(sweep))
     return path
 
@@ -84,28 +102,46 @@ def measure_sweep(config: Path) -> Measured:
     print(f"rpnn sweep: {out.name}", file=sys.stderr)
     command = [sys.executable, "-m", "rpnn", "sweep", str(config), "--out", str(out)]
     command += ["--address", "local", "--cpus", str(CORES)]
-    samples, started = [], time.time()
+    samples, started, logger, peaks = [], time.time(), None, np.zeros(2)
     with tempfile.TemporaryFile("w+") as log:
         driver = psutil.Popen(command, stdout=log, stderr=log)
         while driver.poll() is None:
-            samples.append((time.time(), sum(driver.cpu_times()[:2]), driver.memory_info().rss))
-            time.sleep(0.05)
+            logger = logger or next(filter(_is_logger, driver.children()), None)
+            peaks = np.maximum(peaks, [_peak_memory(driver), _peak_memory(logger)])
+            samples.append((time.time(), sum(driver.cpu_times()[:2])))
+            time.sleep(0.2)
         seconds = time.time() - started
         log.seek(0)
         if (text := log.read()) and (driver.returncode or "could not log" in text):
             sys.exit(text)
 
-    trials = load_results(out)
+    trials = Store(out).rows(["status", "finished_at"], compact=True).to_pandas()
     if len(trials) != load_sweep(config).trial_count or (trials["status"] != "ok").any():
         sys.exit(f"not every trial of {out.name} succeeded")
-    finished = np.array([moment.timestamp() for moment in trials["finished_at"]])
-    clock, processor, memory = np.transpose(samples)
+    finished = trials["finished_at"].to_numpy("datetime64[us]").astype(float) / 1e6
+    shutil.rmtree(out)
+    clock, processor = np.transpose(samples)
     start, end, count = steady_window(finished)
     cost = np.ptp(np.interp([start, end], clock, processor)) / count
     logged_rate = len(trials) / (started + seconds - finished.min())
-    return Measured(
-        len(trials), seconds, logged_rate, steady_rate(finished), cost, int(memory.max())
-    )
+    rates = logged_rate, steady_rate(finished)
+    memory = int(peaks[0]), int(peaks[1])
+    return Measured(len(trials), seconds, *rates, cost, *memory, finished.max() - started)
+
+
+def _is_logger(process: psutil.Process) -> bool:
+    with contextlib.suppress(psutil.Error):
+        return follower.__name__ in process.cmdline()
+    return False
+
+
+def _peak_memory(process: psutil.Process | None) -> int:
+    """Linux keeps the peak itself, so none falls between samples."""
+    with contextlib.suppress(OSError):
+        status = Path(f"/proc/{process.pid}/status").read_text() if process else ""
+        if found := re.search(r"VmHWM:\s*(\d+) kB", status):
+            return 1024 * int(found[1])
+    return 0
 
 
 def bare_loop(config: Path, seconds: float) -> list[float]:
@@ -157,48 +193,61 @@ def repeats_for_long_trials(folder: Path) -> int:
     repeats = 100
     for _ in range(2):  # the second pass allows for the part of a trial that is not repeated
         cost = CORES / bare_rate(write_sweep(folder, "calibration", 1, repeats), 1.0)
-        repeats = round(repeats * LONG_TRIAL_SECONDS / cost)
+        repeats = round(repeats * LONG / cost)
     return repeats
 
 
-def print_tables(
-    tune: float, bare: tuple[float, float], small: Measured, large: Measured, long: Measured
-) -> None:
-    short_ms, long_ms = (1000 * CORES / rate for rate in bare)
-    print(
-        f"| Trials of {short_ms:.1f} ms on {CORES} cores | Trials per second | Against Ray Tune |"
-    )
-    print("|---|--:|--:|")
+def shares(folder: Path, scale: float) -> None:
+    """Each sweep is compared with the mean of the bare loops just before and just after it."""
+    short = write_sweep(folder, "short", round(60_000 * scale))
+    long = write_sweep(folder, "long", round(800 * scale), repeats_for_long_trials(folder))
+    print("| Sweep | Whole command | Trials per second while trials run | Share of bare loops |")
+    print("|---|--:|--:|--:|")
+    for config in (short, long):
+        bare, runs = [bare_rate(config, 5 * scale)], []
+        for _ in range(ROUNDS):
+            runs.append(measure_sweep(config))
+            bare.append(bare_rate(config, 5 * scale))
+        rates = np.array([run.steady_rate for run in runs])
+        low, middle, high = np.quantile(rates / np.convolve(bare, [0.5, 0.5], "valid"), [0, 0.5, 1])
+        print(
+            f"| {runs[0].trials:,} trials of {1000 * CORES / np.median(bare):.2g} ms "
+            f"| {np.median([run.seconds for run in runs]):.0f} s | {np.median(rates):,.0f} "
+            f"| {middle:.0%} ({low:.0%} to {high:.0%}) |"
+        )
+
+
+def against_tune(folder: Path, scale: float) -> None:
+    config = write_sweep(folder, "small", round(20_000 * scale))
+    run, tune = measure_sweep(config), tune_rate(config, max(round(50 * scale), 10))
+    print("| Short trials | Trials per second | Against Ray Tune |\n|---|--:|--:|")
     for label, rate in (
         ("Ray Tune with its MLflow callback and actor reuse, start-up aside", tune),
-        (f"`rpnn sweep` of {small.trials:,}, with report and MLflow, likewise", small.logged_rate),
-        ("The same, with start-up", small.trials / small.seconds),
-        ("Bare loops that store nothing", bare[0]),
+        (f"`rpnn sweep` of {run.trials:,}, with report and MLflow, likewise", run.logged_rate),
+        ("The same, with start-up", run.trials / run.seconds),
     ):
         print(f"| {label} | {rate:,.1f} | {rate / tune:,.0f}x |")
 
-    print(
-        "\n| Sweep | Whole command | Trials per second while trials run | Share of bare loops "
-        "| Driver's peak memory |"
-    )
-    print("|---|--:|--:|--:|--:|")
-    for run, rate, ms in (
-        (small, bare[0], short_ms),
-        (large, bare[0], short_ms),
-        (long, bare[1], long_ms),
-    ):
-        print(
-            f"| {run.trials:,} trials of {ms:.3g} ms | {run.seconds:.0f} s "
-            f"| {run.steady_rate:,.0f} | {run.steady_rate / rate:.0%} "
-            f"| {run.driver_bytes / 1e6:.0f} MB |"
-        )
 
-    cost = large.driver_cost
+def cases(folder: Path, scale: float) -> None:
+    run = measure_sweep(write_cases(folder, round(1000 * scale)))
     print(
-        f"\nIn the largest sweep the driver spent {1e6 * cost:.0f} µs of processor time per trial. "
-        f"At that cost one driver feeds {0.001 / cost:,.0f} cores with trials of 1 ms, "
-        f"{0.01 / cost:,.0f} with trials of 10 ms and {0.05 / cost:,.0f} with trials of 50 ms."
+        f"{run.trials:,} new cases of one trial each are finished after {run.trial_seconds:.0f} s, "
+        f"and the whole command takes {run.seconds:.0f} s."
     )
+
+
+def million(folder: Path, scale: float) -> None:
+    run = measure_sweep(write_sweep(folder, "large", round(1_000_000 * scale)))
+    print(
+        f"{run.trials:,} short trials take {run.seconds:.0f} s, report and MLflow included. The "
+        f"driver peaks at {run.driver_bytes / 1e6:.0f} MB and the logging process at "
+        f"{run.logger_bytes / 1e6:.0f} MB. The driver spends {1e6 * run.driver_cost:.0f} µs of "
+        "processor time on each trial."
+    )
+
+
+SECTIONS = {"shares": shares, "tune": against_tune, "cases": cases, "million": million}
 
 
 def main() -> None:
@@ -206,20 +255,17 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("--scale", type=float, default=1.0, help="multiplies every trial count")
-    scale = parser.parse_args().scale
+    parser.add_argument("--sections", nargs="+", choices=SECTIONS, default=list(SECTIONS)[:-1])
+    arguments = parser.parse_args()
     os.environ.update(NO_TELEMETRY)
     os.environ.pop("MLFLOW_TRACKING_URI", None)
 
     with tempfile.TemporaryDirectory() as name, contextlib.chdir(name):
-        folder = Path(name)
-        small = write_sweep(folder, "small", round(20_000 * scale))
-        bare_loop(small, 0)  # compiles once, for everything that follows
-        large = write_sweep(folder, "large", round(200_000 * scale))
-        long = write_sweep(folder, "long", round(800 * scale), repeats_for_long_trials(folder))
-        bare = bare_rate(small, 4 * scale), bare_rate(long, 8 * scale)
-        long_run, small_run, large_run = map(measure_sweep, (long, small, large))
-        tune = tune_rate(small, max(round(50 * scale), 10))
-    print_tables(tune, bare, small_run, large_run, long_run)
+        os.environ["RPNN_CACHE_DIR"] = name  # so that no reference solution is known already
+        bare_loop(write_cases(Path(name), 2), 0)  # compiles once, for everything that follows
+        for section in arguments.sections:
+            SECTIONS[section](Path(name), arguments.scale)
+            print(flush=True)
 
 
 if __name__ == "__main__":

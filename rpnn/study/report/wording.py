@@ -34,7 +34,7 @@ def place(row: Any) -> str:
 def faster_by(speedup: float) -> str:
     """A loss is given as a factor above 1 too, so that it is as plain as a win."""
     size, word = (speedup, "faster") if speedup >= 1 else (1 / speedup, "slower")
-    return f"{number(size, 2)}× {word}"
+    return "as fast" if number(size, 2) == "1" else f"{number(size, 2)}× {word}"
 
 
 def pace(row: Any) -> str:

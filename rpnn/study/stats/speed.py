@@ -76,9 +76,11 @@ class _TimeCurves:
         self._places = points["curve"] * _DECADES + points["error"]
         reach = points.groupby("curve")["error"].agg(least="min", most="max")
         methods = summary[[*_NAMES, "options", "random", "time_includes_python"]].assign(
-            curve=curve, measured=error.notna().groupby(curve).transform("all")
+            curve=curve,
+            measured=error.notna().groupby(curve).transform("all")
+            & time.notna().groupby(curve).transform("any"),
         )
-        # Without a reference solution there is no error to compare at.
+        # There is no error without a reference solution, and no time from another processor.
         self.methods = methods[methods["measured"]].drop_duplicates("curve").join(reach, on="curve")
 
     def compare(self, ours: pd.DataFrame, rivals: pd.DataFrame, on: list[str]) -> pd.DataFrame:

@@ -130,8 +130,12 @@ def _write(folder: Path, bucket: Bucket | None, name: Path, content: bytes) -> N
 
 def _is_safe(path: Path) -> bool:
     if path.name == MARKER.parent.name and not path.is_file():  # a driver died at once
-        return all(inner.name.startswith(".") for inner in path.glob("*"))
+        return all(i.name.startswith(".") or _is_empty_folder(i) for i in path.glob("*"))
     return path.name.startswith(".") or path.name == "lost+found" or path.suffix in _USERS_FILES
+
+
+def _is_empty_folder(path: Path) -> bool:
+    return path.is_dir() and not any(path.iterdir())
 
 
 @contextmanager

@@ -15,6 +15,7 @@ import pytest
 import ray
 from ray._private.authentication_test_utils import reset_auth_token_state
 from ray.cluster_utils import Cluster
+from ray.job_submission import JobSubmissionClient
 
 from rpnn.errors import SweepError
 from rpnn.sweep.driver import execute
@@ -210,6 +211,22 @@ def test_a_job_runs_on_both_nodes(cluster, workspace, undisturbed, tmp_path):
     assert set(trials["node"]) == {node["NodeID"] for node in ray.nodes() if node["Alive"]}
     assert trials["node"].nunique() == 2
     assert "rpnn ui" in log
+
+
+@pytest.mark.parametrize(
+    ("config", "limit", "status"), [("missing.yaml", "1h", "STOPPED"), ("pipe", "2s", "FAILED")]
+)
+def test_only_a_job_that_could_go_on_ends_as_failed(cluster, tmp_path, config, limit, status):
+    os.mkfifo(tmp_path / "pipe")  # reading it never ends
+    client, job = JobSubmissionClient(f"http://{cluster.head_node.webui_url}"), f"job-{status}"
+    path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
+    client.submit_job(
+        entrypoint=f"{SUBMIT.with_name('rpnn-job')} {job} {tmp_path / config} --out {tmp_path}/out",
+        submission_id=job,
+        runtime_env={"env_vars": {"PATH": path, "RPNN_TIME_LIMIT": limit}},
+    )
+    wait_until(lambda: client.get_job_status(job).is_terminal())
+    assert client.get_job_status(job) == status, client.get_job_logs(job)
 
 
 def test_a_lost_node_costs_no_trial(cluster, workspace, undisturbed, tmp_path):

@@ -15,6 +15,7 @@ import pytest
 from rpnn import load_results
 from rpnn.errors import InputError, SweepError
 from rpnn.sweep.driver import execute
+from rpnn.sweep.execution.embedded import embedded_ray
 from tests.sweep.execution.support import (
     SEEDS,
     assert_undisturbed,
@@ -115,6 +116,25 @@ def test_embedded_ray_keeps_to_loopback_and_leaves_no_trace(tmp_path):
     assert workers_home == str(tmp_path)
     assert restored
     assert not list(tmp_path.iterdir())
+
+
+def test_embedded_ray_uses_only_the_cores_that_it_is_allowed():
+    code = (
+        "import os, ray; from rpnn.sweep.execution.cluster import connect\n"
+        "os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])\n"
+        "with connect(None, None): print(ray.cluster_resources()['CPU'])"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "1.0\n"
+
+
+def test_a_ray_that_never_starts_gets_a_plain_message(tmp_path, monkeypatch):
+    (tmp_path / "ray.py").write_text(
+        f"open({str(tmp_path / 'attempts')!r}, 'a').write('x')\nraise Exception('timed\\nout')"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    with pytest.raises(SweepError, match=r"less busy. Its last words: timed out$"), embedded_ray(1):
+        pass
+    assert (tmp_path / "attempts").read_text() == "xxx"
 
 
 def test_ray_address_is_honoured_and_a_wrong_one_fails_at_once(workspace, tmp_path, monkeypatch):

@@ -104,7 +104,9 @@ def test_a_large_grid_does_not_turn_a_success_into_a_timeout(reference_of):
     part = {"solver": "cvode", "options": {}, "rtol": 1e-3, "atol": 1e-3, "timeout": timeout}
     box = Sandbox(partial(worker._prepare, worker.Setup(False, ())))
     try:
-        rows, failure = box.run(partial(worker._trials, pickle.dumps((reference, None)), [part], 60, 60))
+        rows, failure = box.run(
+            partial(worker._trials, pickle.dumps((reference, None)), [part], 60, 60)
+        )
     finally:
         box.close()
     assert failure is None
