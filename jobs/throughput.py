@@ -148,7 +148,9 @@ def bare_loop(config: Path, seconds: float) -> list[float]:
     """When each trial finished, in a loop that keeps nothing else."""
     configuration = first_configuration(config)
     reference = reference_for(configuration.case)
-    run_trial(configuration, 0, reference)
+    # A seed's first trial also draws its basis, which would flatter the sweep.
+    for seed in range(SEEDS if configuration.repeats == 1 and seconds else 1):
+        run_trial(configuration, seed, reference)
     finished = [time.time()]
     while finished[-1] < finished[0] + seconds:
         run_trial(configuration, len(finished) % SEEDS, reference)

@@ -23,7 +23,7 @@ PRIVATE_USES = {
     "numba": (r"numba\.core|numba\.extending|import extending", "rpnn.solver.numba_ext"),
     "llvmlite": (r"llvmlite\.binding", "rpnn.problems.compiler.machine_code"),
     "ray": (r"\bray\._|_temp_dir", "rpnn.sweep.execution.ray_internals"),
-    "mlflow": (r"SELECT |UPDATE ", "rpnn.study.tracking.local"),
+    "mlflow": (r"SELECT |UPDATE |INSERT |sql\.table", "rpnn.study.tracking.local"),
     "scikit-sundae": (
         r"sksundae\._|sksundae import _",
         "rpnn.sweep.trial.solvers.sundials.library",

@@ -8,21 +8,23 @@ import getpass
 import os
 import re
 import time
+import uuid
 from collections import defaultdict
 from collections.abc import Container, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from urllib.parse import urlsplit
 from urllib.request import url2pathname
 
 from mlflow import MlflowClient
-from mlflow.entities import Metric, Param, Run, RunTag, ViewType
+from mlflow.entities import Metric, Param, Run, RunInfo, RunTag, ViewType
 from mlflow.exceptions import MlflowException
 
+from rpnn.disk import drafting
 from rpnn.study.tracking.client import pages
 from rpnn.study.tracking.content import RunContent
-from rpnn.study.tracking.local import STORE_TAG
+from rpnn.study.tracking.local import STORE_TAG, insert_run
 from rpnn.study.tracking.ui_pages import VIEW_TAG, SavedView, encode_view, is_ours
 
 SUMMARY = "summary"
@@ -32,6 +34,7 @@ REVISION_TAG = "rpnn.revision"
 NAME_TAG = "rpnn.sweep"
 _OWN_TAGS = "rpnn.tags"  # tells the tags we wrote from those a reviewer added
 _INTENDED_TAG, _USER_TAG = "rpnn.intended_revision", "mlflow.user"
+_NAME_OF_RUN = "mlflow.runName"
 _LONGEST_NAME = 240  # MLflow's columns for names and keys hold 250 characters
 
 
@@ -40,16 +43,24 @@ class _Logged:
     run_id: str
     revision: str | None
     added_tags: Mapping[str, str]
-    started: int
     unfinished: str | None = None
     """The revision that it was to have, if logging it was cut short."""
 
 
 class Experiment:
-    def __init__(self, client: MlflowClient, name: str, store_id: str, location: str | None):
-        """Find the store's experiment, or create it with its artifacts at `location`."""
-        self._client = client
-        self._owns_artifacts = location is not None
+    def __init__(
+        self,
+        client: MlflowClient,
+        name: str,
+        store_id: str,
+        location: str | None,
+        database: Path | None,
+    ) -> None:
+        """Find the store's experiment, or create it with its artifacts at `location`.
+
+        `database` is the SQLite file behind the client, if there is one.
+        """
+        self._client, self._location, self._database = client, location, database
         self.id = _find_or_create(client, name, store_id, location)
         self._runs: dict[str, list[_Logged]] = defaultdict(list)
         for run in pages(client.search_runs, [self.id]):
@@ -64,31 +75,52 @@ class Experiment:
 
     def put(self, key: str, revision: str, content: RunContent) -> None:
         """Log a run in place of those with this key, keeping the notes and tags added to them."""
-        client = self._client
         added = {k: v for run in reversed(self._runs[key]) for k, v in run.added_tags.items()}
+        own = {**content.tags, _USER_TAG: _user(), _INTENDED_TAG: revision}
+        tags = {**added, **own, KEY_TAG: key, _OWN_TAGS: " ".join(own)}
+        if self._database:
+            run_id = self._insert(self._database, revision, content, tags)
+        else:
+            run_id = self._upload(key, revision, content, tags)
+        others = [other for other in self._runs[key] if other.run_id != run_id]
+        self._runs[key] = [_Logged(run_id, revision, added), *others]
+        self.keep_only(key, revision)
+
+    def _upload(self, key: str, revision: str, content: RunContent, tags: dict[str, str]) -> str:
+        client = self._client
         with TemporaryDirectory() as artifacts:
             content.write_artifacts(Path(artifacts))
-            run = self._begin(key, revision, content, added)
-            metrics = _metrics(content, run.started)  # MLflow ignores exact repeats
-            client.log_batch(run.run_id, metrics, _params(content), synchronous=True)
+            # An attempt that failed half-way has left its run behind, and that is finished now.
+            left = next((run for run in self._runs[key] if run.unfinished == revision), None)
+            if left:
+                run = client.get_run(left.run_id).info
+            else:
+                run = client.create_run(self.id, _now(), tags, content.name[:_LONGEST_NAME]).info
+            metrics = [
+                Metric(name, float(value), run.start_time, int(step))  # exact repeats are ignored
+                for name, values in _series(content).items()
+                for step, value in values.items()
+            ]
+            params = [Param(name, value) for name, value in _params(content).items()]
+            client.log_batch(run.run_id, metrics, params, synchronous=True)
             client.log_artifacts(run.run_id, artifacts)
         client.set_terminated(run.run_id)
         client.log_batch(run.run_id, tags=[RunTag(REVISION_TAG, revision)], synchronous=True)
-        others = [other for other in self._runs[key] if other.run_id != run.run_id]
-        self._runs[key] = [replace(run, revision=revision), *others]
-        self.keep_only(key, revision)
+        return run.run_id
 
-    def _begin(
-        self, key: str, revision: str, content: RunContent, added: Mapping[str, str]
-    ) -> _Logged:
-        """A new run, or the one that a failed attempt to log the same content left behind."""
-        for run in self._runs[key]:
-            if run.unfinished == revision:
-                return run
-        own = {**content.tags, _USER_TAG: _user(), _INTENDED_TAG: revision}
-        tags, now = {**added, **own, KEY_TAG: key, _OWN_TAGS: " ".join(own)}, _now()
-        created = self._client.create_run(self.id, now, tags, content.name[:_LONGEST_NAME])
-        return _Logged(created.info.run_id, None, added, now)
+    def _insert(
+        self, database: Path, revision: str, content: RunContent, tags: dict[str, str]
+    ) -> str:
+        run_id, name, started = uuid.uuid4().hex, content.name[:_LONGEST_NAME], _now()
+        artifacts = f"{self._location}/{run_id}/artifacts"
+        with drafting(_folder_at(artifacts).parent) as draft:
+            (draft / "artifacts").mkdir(parents=True)
+            content.write_artifacts(draft / "artifacts")
+        user, status = tags[_USER_TAG], "FINISHED"
+        info = RunInfo(run_id, self.id, user, status, started, _now(), "active", artifacts, name)
+        tags = tags | {_NAME_OF_RUN: name, REVISION_TAG: revision}
+        insert_run(database, info, tags, _params(content), _series(content))
+        return run_id
 
     def keep_only(self, key: str, revision: str | None) -> None:
         """Delete the runs with this key, except for one at this revision."""
@@ -119,13 +151,12 @@ class Experiment:
 
     def _describe(self, run: Run) -> _Logged:
         tags = run.data.tags
-        own = {"mlflow.runName", KEY_TAG, REVISION_TAG, _OWN_TAGS, *tags.get(_OWN_TAGS, "").split()}
-        artifacts = Path(url2pathname(urlsplit(run.info.artifact_uri).path))
-        lost = self._owns_artifacts and not artifacts.is_dir()
+        own = {_NAME_OF_RUN, KEY_TAG, REVISION_TAG, _OWN_TAGS, *tags.get(_OWN_TAGS, "").split()}
+        lost = self._location and not _folder_at(run.info.artifact_uri).is_dir()
         revision = None if lost else tags.get(REVISION_TAG)
         added = {k: tags[k] for k in tags.keys() - own}
         unfinished = None if REVISION_TAG in tags else tags.get(_INTENDED_TAG)
-        return _Logged(run.info.run_id, revision, added, run.info.start_time, unfinished)
+        return _Logged(run.info.run_id, revision, added, unfinished)
 
 
 def _find_or_create(client: MlflowClient, name: str, store_id: str, location: str | None) -> str:
@@ -158,22 +189,22 @@ def _free_name(client: MlflowClient, name: str, store_id: str) -> str:
     return name if free else f"{name}-{store_id[:8]}"
 
 
-def _metrics(content: RunContent, timestamp: int) -> list[Metric]:
+def _series(content: RunContent) -> dict[str, Mapping[int, float]]:
     series: dict[str, Mapping[int, float]] = dict(content.series)
     for name, value in content.metrics.items():
         series[_free_key(name, series, also="/")] = {0: value}
-    return [
-        Metric(name, float(value), timestamp, int(step))
-        for name, values in series.items()
-        for step, value in values.items()
-    ]
+    return series
 
 
-def _params(content: RunContent) -> list[Param]:
+def _params(content: RunContent) -> dict[str, str]:
     params: dict[str, str] = {}
     for name, value in content.params.items():
         params[_free_key(name, params)] = value
-    return [Param(key, value) for key, value in params.items()]
+    return params
+
+
+def _folder_at(uri: str) -> Path:
+    return Path(url2pathname(urlsplit(uri).path))
 
 
 def _free_key(name: str, taken: Container[str], also: str = "") -> str:

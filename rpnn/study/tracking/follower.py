@@ -15,6 +15,7 @@ from typing import Any
 
 import psutil
 
+from rpnn.errors import SweepError
 from rpnn.sweep.store.reader import Store
 
 EVENT = "rpnn-event "
@@ -99,7 +100,7 @@ def _emit(**event: Any) -> None:
 def _reason(error: BaseException) -> str:
     """Why logging failed. For a connection, the system's own message is the shortest."""
     cause: BaseException | None = error
-    while cause is not None:
+    while cause is not None and not isinstance(cause, SweepError):
         if isinstance(cause, OSError) and cause.strerror and cause.filename is None:
             return cause.strerror
         cause = cause.__cause__ or cause.__context__

@@ -1,16 +1,27 @@
-"""A SQLite tracking database with its artifacts beside it, which can be moved together."""
+"""MLflow's database and the artifacts beside it, reached without MLflow. All our SQL is here."""
 
+import math
 import sqlite3
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Mapping
 from contextlib import closing
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from mlflow.entities import RunInfo
 
 DATABASE = "mlflow.db"
 ARTIFACTS = "mlartifacts"
 STORE_TAG = "rpnn.store"
 """The experiment tag that holds the id of the result store it shows."""
 _BUSY_SECONDS = 20
+_LONGEST_TAG, _LONGEST_PARAM = 8000, 6000
+_RUN_COLUMNS = [
+    *("experiment_id", "user_id", "status", "start_time", "end_time"),
+    *("lifecycle_stage", "artifact_uri"),
+]
 
 
 def database_uri(path: Path) -> str:
@@ -70,3 +81,45 @@ def move_artifacts(uri: str, locate: Callable[[str], str | None]) -> None:
                 for changed, values in changes:
                     rows = changed.update().where(changed.c.experiment_id == number)
                     connection.execute(rows.values(values))
+
+
+def insert_run(
+    database: Path,
+    info: "RunInfo",
+    tags: Mapping[str, str],
+    params: Mapping[str, str],
+    series: Mapping[str, Mapping[int, float]],
+) -> None:
+    """Add a finished run in one transaction, which is several times as quick as MLflow's calls."""
+    points = [
+        [_point(key, step, value, info.start_time) for step, value in sorted(values.items())]
+        for key, values in series.items()
+    ]
+    about = {
+        "name": info.run_name,
+        "source_type": "UNKNOWN",
+        **dict.fromkeys(("source_name", "entry_point_name", "source_version"), ""),
+        **{name: getattr(info, name) for name in _RUN_COLUMNS},
+    }
+    tables = {
+        "runs": [about],
+        "tags": [{"key": k, "value": str(v)[:_LONGEST_TAG]} for k, v in tags.items()],
+        "params": [{"key": k, "value": v[:_LONGEST_PARAM]} for k, v in params.items()],
+        "metrics": [point for metric in points for point in metric],
+        "latest_metrics": [metric[-1] for metric in points if metric],
+    }
+    with closing(sqlite3.connect(database, timeout=_BUSY_SECONDS)) as connection, connection:
+        for table, rows in tables.items():
+            if rows:
+                names, marks = ", ".join(rows[0]), ", ?" * len(rows[0])
+                connection.executemany(
+                    f"INSERT INTO {table} (run_uuid, {names}) VALUES (?{marks})",
+                    ((info.run_id, *row.values()) for row in rows),
+                )
+
+
+def _point(key: str, step: int, value: float, timestamp: int) -> dict[str, Any]:
+    """MLflow stores NaN as a flag, and infinity as the largest number."""
+    is_nan, largest = math.isnan(value), sys.float_info.max
+    value = 0.0 if is_nan else min(max(float(value), -largest), largest)
+    return {"key": key, "value": value, "timestamp": timestamp, "step": int(step), "is_nan": is_nan}

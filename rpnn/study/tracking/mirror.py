@@ -104,7 +104,7 @@ def open_mirror(
         client, location = stack.enter_context(connect(uri)), _location(store, uri)
         if uri.startswith(_DATABASE_SERVERS):  # the folder may have moved
             move_artifacts(uri, {store.id: location}.get)
-        experiment = Experiment(client, store.plan().name, store.id, location)
+        experiment = Experiment(client, store.plan().name, store.id, location, database_path(uri))
         experiment.offer(presenter.views())
         yield Mirror(store, experiment, presenter, progress)
 

@@ -76,27 +76,31 @@ def test_a_retried_trial_replaces_its_timeout(tmp_path):
 
 
 @pytest.mark.parametrize("call", ["log_batch", "log_artifacts", "set_terminated", "delete_run"])
-def test_logging_cut_short_at_any_step_is_made_good(small, monkeypatch, call):
+def test_logging_cut_short_at_any_step_is_made_good(tmp_path, server, monkeypatch, call):
     def cut_short(*arguments, **options):
         raise KeyboardInterrupt
 
-    log(small)
-    fill(small, sweep_text(seeds=4))
+    folder = fill(tmp_path / "results", sweep_text(call))
+    log(folder, server.uri)
+    fill(folder, sweep_text(call, seeds=4))
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(MlflowClient, call, cut_short)
-        log(small)
-    assert_mirrors(log(small), small)
+        log(folder, server.uri)
+    assert_mirrors(log(folder, server.uri), folder, call)
 
 
 def test_a_killed_logger_leaves_no_lock_and_no_half_run(small):
     script = (
-        "import os, sys, pathlib, mlflow; from tests.study.tracking.support import log\n"
-        "mlflow.MlflowClient.log_artifacts = lambda *_: os.kill(os.getpid(), 9)\n"
+        "import os, sys, pathlib; from tests.study.tracking.support import log\n"
+        "from rpnn.study.tracking import local\n"
+        "class Fatal(dict):\n"  # it is read after the run's first rows are written
+        "    def values(self): os.kill(os.getpid(), 9)\n"
+        "local._point = lambda *_, point=local._point: Fatal(point(*_))\n"
         "log(pathlib.Path(sys.argv[1]))"
     )
     environment = child_environment()
     assert subprocess.run([sys.executable, "-c", script, small], env=environment).returncode == -9
-    assert [run.info.status for run in runs_of(client_of(small)).values()] == ["RUNNING"]
+    assert not runs_of(client_of(small))
     assert_mirrors(log(small), small)
 
 

@@ -14,7 +14,7 @@ from rpnn.sweep.execution import shipping
 def project(tmp_path, monkeypatch):
     files = {
         "lab_models/__init__.py": "",
-        "lab_models/cells.py": "import lab_tools.units",
+        "lab_models/cells.py": "import lab_tools.units" + "\n" * 100,
         "lab_reader.py": "k = 1\nNAMES = 'table.csv', f'run_{k}.txt', 'data', '..', '/', ''",
         "table.csv": "new",
         "run_2.txt": "",
