@@ -115,7 +115,7 @@ def measure_sweep(config: Path) -> Measured:
         if (text := log.read()) and (driver.returncode or "could not log" in text):
             sys.exit(text)
 
-    trials = Store(out).rows(["status", "finished_at"], compact=True).to_pandas()
+    trials = Store(out).compact_frame(["status", "finished_at"])
     if len(trials) != load_sweep(config).trial_count or (trials["status"] != "ok").any():
         sys.exit(f"not every trial of {out.name} succeeded")
     finished = trials["finished_at"].to_numpy("datetime64[us]").astype(float) / 1e6

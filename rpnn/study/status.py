@@ -31,7 +31,7 @@ class SweepStatus:
 def sweep_status(location: Location) -> SweepStatus:
     store = Store(location)
     plan, columns = store.plan(), [*_NODE, "processor", "status", "cause", "finished_at"]
-    trials = store.rows(columns, compact=True).select(columns).to_pandas()
+    trials = store.compact_frame(columns)
     trials["failed"] = trials["status"] != "ok"
     causes = trials[trials["failed"]].groupby(["status", "cause"], observed=True, dropna=False)
     nodes = trials.groupby(_NODE, observed=True, dropna=False).agg(

@@ -7,7 +7,7 @@ from matplotlib.ticker import PercentFormatter
 
 from rpnn.study.plots.selection import Selection, add_caption, add_legend, method_styles
 from rpnn.study.plots.style import log_axis, log_limits, panels, styled
-from rpnn.study.stats.verdicts import MISS_FACTOR, TASK, configurations, judge
+from rpnn.study.stats.verdicts import MISS_FACTOR, TASK, configurations, contest_times, judge
 
 _TITLES = {
     "time": "time, as a multiple of the fastest",
@@ -31,16 +31,17 @@ def performance_profiles(
     shown.keep("method", methods)
     styles = method_styles(shown.rows)
     compared = shown.rows.assign(task=task).loc[task.isin(tasks), ["task", "method"]]
-    rows = judge(trials, table, miss_factor).join(compared, on="config", how="inner")
-    rows["time"] = rows["time"].mask(rows["miss"], np.inf)
+    rows = judge(trials, table, miss_factor)
+    rows = rows[["config", "error"]].assign(time=contest_times(rows))
+    rows = rows.join(compared.astype({"method": "category"}), on="config", how="inner")
     # Each task weighs the same for every method, however many seeds it had.
-    rows["weight"] = 1 / rows.groupby(["task", "method"])["config"].transform("size")
+    rows["weight"] = 1 / rows.groupby("config")["config"].transform("size")
 
     figure, axes = panels(2, size=(3.8, 2.8), sharey=True)
     for ax, (quantity, title) in zip(axes, _TITLES.items(), strict=True):
-        ratios = rows.assign(ratio=_ratios(rows, quantity)).dropna(subset="ratio")
-        factors = np.geomspace(1, log_limits([1, *ratios["ratio"]])[1], _STEPS)
-        for method, own in ratios.groupby("method"):
+        ratios = rows[["method", "weight"]].assign(ratio=_ratios(rows, quantity)).dropna()
+        factors = np.geomspace(1, log_limits(np.append(1, ratios["ratio"]))[1], _STEPS)
+        for method, own in ratios.groupby("method", observed=True):
             own = own.sort_values("ratio")
             reached = np.append(0, own["weight"].cumsum() / own["weight"].sum())
             share = reached[own["ratio"].searchsorted(factors, side="right")]
@@ -75,7 +76,7 @@ def _complete_block(task: pd.Series, method: pd.Series) -> tuple[pd.Index, pd.In
 def _ratios(rows: pd.DataFrame, quantity: str) -> pd.Series:
     """Each trial divided by the best median of its task. NaN without a reference solution."""
     values = rows[quantity]
-    medians = values.groupby([rows["task"], rows["method"]]).quantile(interpolation="lower")
-    best = rows["task"].map(medians.groupby("task").min())
+    medians = values.groupby(rows["config"]).quantile(interpolation="lower")
+    best = rows["task"].map(medians.groupby(rows.groupby("config")["task"].first()).min())
     ratios = (values / best).mask(values <= best, 1.0)
     return ratios.mask(np.isinf(values), np.inf)

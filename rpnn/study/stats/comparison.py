@@ -1,10 +1,16 @@
 """How often a seed beats each classical solver at equal tolerance."""
 
-import numpy as np
 import pandas as pd
 
 from rpnn.study.stats.intervals import binomial_interval
-from rpnn.study.stats.verdicts import MISS_FACTOR, TASK, TOLERANCE, configurations, judge
+from rpnn.study.stats.verdicts import (
+    MISS_FACTOR,
+    TASK,
+    TOLERANCE,
+    configurations,
+    contest_times,
+    judge,
+)
 
 
 def win_rates(trials: pd.DataFrame, *, miss_factor: float = MISS_FACTOR) -> pd.DataFrame:
@@ -16,8 +22,7 @@ def win_rates(trials: pd.DataFrame, *, miss_factor: float = MISS_FACTOR) -> pd.D
     """
     table = configurations(trials)
     judged = judge(trials, table, miss_factor)
-    judged["time"] = judged["time"].mask(judged["miss"] & judged["time"].notna(), np.inf)
-    judged = judged[["config", "error", "time", "unresolved"]]
+    judged = judged[["config", "error", "unresolved"]].assign(time=contest_times(judged))
     judged["task"] = table.groupby(TASK).ngroup().to_numpy()[judged["config"]]
     is_random = table["random"].to_numpy()[judged["config"]]
     seeds, rivals = judged[is_random], judged[~is_random]

@@ -116,6 +116,11 @@ def judge(
     )
 
 
+def contest_times(judged: pd.DataFrame) -> pd.Series:
+    """The times of `judge`, in which a miss is as slow as a failure."""
+    return judged["time"].mask(judged["miss"] & judged["time"].notna(), np.inf)
+
+
 def measurements(trials: pd.DataFrame) -> pd.DataFrame:
     """The columns that trials are judged by, as numbers, under the keys of SPAN_COLUMNS."""
     spanned = ~np.isnan(_stored(trials, "span_error"))

@@ -58,7 +58,7 @@ class SweepRuns:
 
     def views(self) -> dict[str, SavedView]:
         cases = (parameters for parameters, _ in self._varied.values())
-        trials = self._store.rows(_FOR_VIEWS, compact=True).select(_FOR_VIEWS).to_pandas()
+        trials = self._store.compact_frame(_FOR_VIEWS)
         return saved_views(cases, self._plan, trials)
 
     def context(self, config_id: str) -> str:

@@ -17,7 +17,7 @@ def write_trials_table(store: Store, path: Path) -> None:
     """pandas reads the file as the table that `load_results` gives."""
     index = TrialIndex(store)
     stored = set(index.update())
-    whole = store.rows(["options", "parameters"], compact=True).select(["options", "parameters"])
+    whole = store.compact_frame(["options", "parameters"])
     batches = index.batches(filter(stored.__contains__, index.plan.seeds), PART_TRIALS)
     with TemporaryDirectory() as scratch:
         parts = []

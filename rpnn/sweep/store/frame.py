@@ -15,7 +15,7 @@ _COMPONENT_MEASURES = ("l2", "linf", "mae")
 _MOST_STATES = 10  # larger systems keep their per-component errors in the list columns only
 
 
-def to_frame(table: pa.Table, whole: pa.Table | None = None) -> "pd.DataFrame":
+def to_frame(table: pa.Table, whole: "pd.DataFrame | None" = None) -> "pd.DataFrame":
     """Add a column for each solver option, problem parameter and per-component error.
 
     A name that is taken gets the prefix `option_` or `param_`. If the table is a part of
@@ -27,7 +27,7 @@ def to_frame(table: pa.Table, whole: pa.Table | None = None) -> "pd.DataFrame":
     frame["seed"] = table["seed"].to_pandas(types_mapper={pa.int64(): pd.Int64Dtype()}.get)
     added = _component_errors(table)
     for packed, prefix in (("options", "option_"), ("parameters", "param_")):
-        texts = pc.unique((table if whole is None else whole)[packed]).to_pylist()
+        texts = list((frame if whole is None else whole)[packed].unique())
         codes = pd.Index(texts).get_indexer(frame[packed])
         values = pd.DataFrame([json.loads(text) for text in texts])
         for name in values:

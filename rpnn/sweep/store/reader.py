@@ -26,6 +26,7 @@ MARKER = Path("store", "format.json")
 NO_SEED = -1
 """Stands for the missing seed of a classical solver, in arrays of integers."""
 _KEYS = ["trial_id", "config_id", "seed"]
+_COLUMNS_AT_ONCE = 8
 
 
 class Store:
@@ -64,17 +65,32 @@ class Store:
         """The names of the files of rows, oldest first."""
         return [path.name for path in sealed_files(self.trials)]
 
-    def rows(
-        self, columns: Sequence[str] | None = None, *, history: bool = False, compact: bool = False
-    ) -> pa.Table:
-        """The planned trials, one row each. See `select_trials`.
-
-        With `compact`, text that repeats is stored once, and pandas makes it categorical.
-        """
+    def rows(self, columns: Sequence[str] | None = None, *, history: bool = False) -> pa.Table:
+        """The planned trials, one row each. See `select_trials`."""
         wanted = columns and list(dict.fromkeys([*_KEYS, *columns]))
-        found = (self.read(segment, wanted) for segment in self.segments())
-        tables = (table for table in found if table is not None)
-        return select_trials(map(_compacted, tables) if compact else tables, self.plan(), history)
+        tables = (self.read(segment, wanted) for segment in self.segments())
+        return select_trials((table for table in tables if table is not None), self.plan(), history)
+
+    def compact_frame(self, columns: Sequence[str]) -> "pd.DataFrame":
+        """Some columns of the planned trials, in little memory: repeated text is categorical."""
+        import pandas as pd
+
+        plan = self.plan()
+        keys = {s: self.read(s, ["config_id", "seed"]) for s in self.segments()}
+        segments = [segment for segment, table in keys.items() if table is not None]
+        whole = _joined(keys.pop(segment) for segment in segments)
+        places = _last_rows_in_order(whole, plan)
+        places, frame = places[is_planned(whole, plan)[places]], {}
+        del whole
+        for first in range(0, len(columns), _COLUMNS_AT_ONCE):
+            names = columns[first : first + _COLUMNS_AT_ONCE]
+            table = _joined(_compacted(self.read(segment, names)) for segment in segments)
+            for name in names:
+                types = {pa.int64(): pd.Int64Dtype()} if name == "seed" else {}
+                types[pa.bool_()] = pd.BooleanDtype()
+                frame[name] = table[name].take(places).to_pandas(types_mapper=types.get)
+            pa.default_memory_pool().release_unused()
+        return pd.DataFrame(frame, copy=False)
 
     def read(self, segment: str, columns: Sequence[str] | None = None) -> pa.Table | None:
         """The rows of one file; None, with a warning, if it is damaged."""
@@ -128,8 +144,7 @@ def select_trials(tables: Iterable[pa.Table], plan: Plan, history: bool = False)
     not depend on scheduling.
     `history` keeps the unplanned trials too, and adds the column `current`.
     """
-    table = pa.concat_tables(list(tables) or [SCHEMA.empty_table()], promote_options="permissive")
-    pa.default_memory_pool().release_unused()  # the decoder's scratch space
+    table = _joined(tables)
     current, places = is_planned(table, plan), _last_rows_in_order(table, plan)
     columns = dict(zip(table.column_names, table.columns, strict=True))
     if history:
@@ -156,6 +171,12 @@ def is_planned(table: pa.Table, plan: Plan) -> np.ndarray:
             allowed = {NO_SEED if seed is None else seed for seed in wanted}
             planned[rows] = [seed in allowed for seed in seeds[rows].tolist()]
     return planned
+
+
+def _joined(tables: Iterable[pa.Table]) -> pa.Table:
+    table = pa.concat_tables(list(tables) or [SCHEMA.empty_table()], promote_options="permissive")
+    pa.default_memory_pool().release_unused()  # the decoder's scratch space
+    return table
 
 
 def _last_rows_in_order(table: pa.Table, plan: Plan) -> np.ndarray:
