@@ -1,4 +1,5 @@
 # Error and cost against stiffness and tolerance: about 600,000 trials, meant for a cluster.
+# docs/stiffness.md has the findings for rpnn and cvode.
 name: stiffness
 problems:
   - problem: van_der_pol

@@ -54,12 +54,10 @@ def test_the_shipped_copy_beats_a_stale_one(hosts, clean_errors, module):
 
 def test_a_node_whose_own_data_differs_is_set_aside(hosts, clean_errors):
     hosts["w2"].write("/tmp/site.csv", "1.001")
-    hosts["head"].write("changed.py", "")  # so that the workers start afresh
     try:
         log = finish(start_sweep(hosts["head"], "site", "slow", 40))
     finally:
         hosts["w2"].path("/tmp/site.csv").unlink()
-        hosts["head"].path("changed.py").unlink()
     assert "on w2 could not load" in log
     assert "other values" in log
     assert set(assert_clean(hosts["head"].path("site"), clean_errors, 40)["host"]) == {"w1"}
