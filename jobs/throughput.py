@@ -15,10 +15,14 @@ import multiprocessing
 import os
 import re
 import shutil
+import signal
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache, partial
+from multiprocessing.pool import Pool
 from pathlib import Path
 
 import numpy as np
@@ -36,7 +40,7 @@ from rpnn.sweep.trial.runner import run_trial
 CORES = len(os.sched_getaffinity(0))
 SEEDS = 1000
 LONG = 0.05  # seconds for a long trial
-ROUNDS = 3
+SWEEP_TURN, BARE_TURN = 3.0, 1.0  # seconds
 START_UP_SHARE = 0.2  # of the trials, left out of a rate that is given without start-up
 
 
@@ -47,12 +51,13 @@ class Measured:
     """From the start of the command to its end: Ray, the report and MLflow included."""
     logged_rate: float
     """Trials per second from the first to finish until the command ends."""
-    steady_rate: float
     driver_cost: float
     """Processor seconds per trial in the driver, while the rate is steady."""
     driver_bytes: int
     logger_bytes: int
     """The peak memory of the process that logs to MLflow."""
+    finished: np.ndarray
+    """When each trial finished."""
     trial_seconds: float
     """From the start of the command until the last trial finished."""
 
@@ -97,7 +102,7 @@ def steady_rate(finished: np.ndarray) -> float:
     return trials / (end - start)
 
 
-def measure_sweep(config: Path) -> Measured:
+def measure_sweep(config: Path, watch: Callable[[psutil.Process], None] | None = None) -> Measured:
     out = config.with_suffix("")
     print(f"rpnn sweep: {out.name}", file=sys.stderr)
     command = [sys.executable, "-m", "rpnn", "sweep", str(config), "--out", str(out)]
@@ -109,6 +114,8 @@ def measure_sweep(config: Path) -> Measured:
             logger = logger or next(filter(_is_logger, driver.children()), None)
             peaks = np.maximum(peaks, [_peak_memory(driver), _peak_memory(logger)])
             samples.append((time.time(), sum(driver.cpu_times()[:2])))
+            if watch:
+                watch(driver)
             time.sleep(0.2)
         seconds = time.time() - started
         log.seek(0)
@@ -124,9 +131,10 @@ def measure_sweep(config: Path) -> Measured:
     start, end, count = steady_window(finished)
     cost = np.ptp(np.interp([start, end], clock, processor)) / count
     logged_rate = len(trials) / (started + seconds - finished.min())
-    rates = logged_rate, steady_rate(finished)
     memory = int(peaks[0]), int(peaks[1])
-    return Measured(len(trials), seconds, *rates, cost, *memory, finished.max() - started)
+    return Measured(
+        len(trials), seconds, logged_rate, cost, *memory, finished, finished.max() - started
+    )
 
 
 def _is_logger(process: psutil.Process) -> bool:
@@ -144,25 +152,27 @@ def _peak_memory(process: psutil.Process | None) -> int:
     return 0
 
 
-def bare_loop(config: Path, seconds: float) -> list[float]:
-    """When each trial finished, in a loop that keeps nothing else."""
+@cache
+def warm_trial(config: Path) -> Callable[[int], object]:
     configuration = first_configuration(config)
-    reference = reference_for(configuration.case)
+    trial = partial(run_trial, configuration, reference=reference_for(configuration.case))
     # A seed's first trial also draws its basis, which would flatter the sweep.
-    for seed in range(SEEDS if configuration.repeats == 1 and seconds else 1):
-        run_trial(configuration, seed, reference)
-    finished = [time.time()]
-    while finished[-1] < finished[0] + seconds:
-        run_trial(configuration, len(finished) % SEEDS, reference)
-        finished.append(time.time())
-    return finished
+    for seed in configuration.seeds if configuration.repeats == 1 else [0]:
+        trial(seed)
+    return trial
 
 
-def bare_rate(config: Path, seconds: float) -> float:
-    print(f"bare loops: {config.stem}", file=sys.stderr)
-    with multiprocessing.get_context("fork").Pool(CORES) as pool:
-        loops = pool.starmap(bare_loop, [(config, seconds)] * CORES, chunksize=1)
-    return sum(steady_rate(np.array(finished)) for finished in loops)
+def bare_loop(config: Path, seconds: float) -> float:
+    """Trials per second in a loop that keeps nothing."""
+    trial, count = warm_trial(config), 0
+    began = time.perf_counter()
+    while (elapsed := time.perf_counter() - began) < seconds:
+        trial((count := count + 1) % SEEDS)
+    return count / elapsed
+
+
+def bare_rate(pool: Pool, config: Path, seconds: float) -> float:
+    return sum(pool.starmap(bare_loop, [(config, seconds)] * CORES, chunksize=1))
 
 
 def tune_rate(config: Path, trials: int) -> float:
@@ -191,32 +201,68 @@ def tune_rate(config: Path, trials: int) -> float:
     return steady_rate(results.get_dataframe()["finished"].to_numpy())
 
 
-def repeats_for_long_trials(folder: Path) -> int:
+def repeats_for_long_trials(pool: Pool, folder: Path) -> int:
     repeats = 100
     for _ in range(2):  # the second pass allows for the part of a trial that is not repeated
-        cost = CORES / bare_rate(write_sweep(folder, "calibration", 1, repeats), 1.0)
+        cost = CORES / bare_rate(pool, write_sweep(folder, f"try-{repeats}", 1, repeats), 1.0)
         repeats = round(repeats * LONG / cost)
     return repeats
 
 
+class Turns:
+    """Pauses a sweep again and again for bare loops, since a machine's speed drifts."""
+
+    def __init__(self, config: Path, pool: Pool) -> None:
+        self.config, self.pool, self.bare_rates = config, pool, list[float]()
+        self.windows: list[tuple[float, float]] = []
+        """The times during which the sweep ran."""
+        self._resumed_at = time.time()
+
+    def __call__(self, driver: psutil.Process) -> None:
+        has_rows = any(self.config.with_suffix("").glob("store/trials/*.parquet"))
+        if has_rows and time.time() - self._resumed_at > SWEEP_TURN:
+            family = [driver, *driver.children(recursive=True)]
+            self.windows.append((self._resumed_at, time.time()))
+            _signal_all(family, signal.SIGSTOP)
+            try:
+                self.bare_rates.append(bare_rate(self.pool, self.config, BARE_TURN))
+            finally:
+                _signal_all(family, signal.SIGCONT)
+            self._resumed_at = time.time()
+
+    def rates(self, finished: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each turn after start-up, the sweep's rate, and that of the loops on either side."""
+        first, last, _ = steady_window(finished)
+        starts, ends = np.transpose(self.windows[1:])
+        counts = np.diff(np.searchsorted(np.sort(finished), [starts, ends]), axis=0)[0]
+        steady = (starts >= first) & (ends <= last)
+        bare = np.convolve(self.bare_rates, [0.5, 0.5], "valid")
+        return (counts / (ends - starts))[steady], bare[steady]
+
+
+def _signal_all(processes: list[psutil.Process], number: int) -> None:
+    for process in processes:
+        with contextlib.suppress(psutil.Error):
+            process.send_signal(number)
+
+
 def shares(folder: Path, scale: float) -> None:
-    """Each sweep is compared with the mean of the bare loops just before and just after it."""
-    short = write_sweep(folder, "short", round(60_000 * scale))
-    long = write_sweep(folder, "long", round(800 * scale), repeats_for_long_trials(folder))
-    print("| Sweep | Whole command | Trials per second while trials run | Share of bare loops |")
-    print("|---|--:|--:|--:|")
-    for config in (short, long):
-        bare, runs = [bare_rate(config, 5 * scale)], []
-        for _ in range(ROUNDS):
-            runs.append(measure_sweep(config))
-            bare.append(bare_rate(config, 5 * scale))
-        rates = np.array([run.steady_rate for run in runs])
-        low, middle, high = np.quantile(rates / np.convolve(bare, [0.5, 0.5], "valid"), [0, 0.5, 1])
-        print(
-            f"| {runs[0].trials:,} trials of {1000 * CORES / np.median(bare):.2g} ms "
-            f"| {np.median([run.seconds for run in runs]):.0f} s | {np.median(rates):,.0f} "
-            f"| {middle:.0%} ({low:.0%} to {high:.0%}) |"
-        )
+    print("| Sweep | Turns | Trials per second | Share of bare loops | Middle half of the turns |")
+    print("|---|--:|--:|--:|--:|")
+    with multiprocessing.get_context("fork").Pool(CORES) as pool:
+        repeats = repeats_for_long_trials(pool, folder)
+        # Fewer trials than a third of these would be over before they had had a few turns.
+        for name, trials, each in (("short", 150_000, 1), ("long", 2000, repeats)):
+            config = write_sweep(folder, name, round(trials * max(scale, 0.33)), each)
+            bare_rate(pool, config, BARE_TURN)
+            run = measure_sweep(config, turns := Turns(config, pool))
+            rates, bare = turns.rates(run.finished)
+            low, high = np.quantile(rates / bare, [0.25, 0.75])
+            print(
+                f"| {run.trials:,} trials of {1000 * CORES / bare.mean():.2g} ms | {len(rates)} "
+                f"| {rates.mean():,.0f} | {rates.sum() / bare.sum():.0%} "
+                f"| {low:.0%} to {high:.0%} |"
+            )
 
 
 def against_tune(folder: Path, scale: float) -> None:
@@ -264,7 +310,7 @@ def main() -> None:
 
     with tempfile.TemporaryDirectory() as name, contextlib.chdir(name):
         os.environ["RPNN_CACHE_DIR"] = name  # so that no reference solution is known already
-        bare_loop(write_cases(Path(name), 2), 0)  # compiles once, for everything that follows
+        warm_trial(write_cases(Path(name), 2))  # compiles once, for everything that follows
         for section in arguments.sections:
             SECTIONS[section](Path(name), arguments.scale)
             print(flush=True)
