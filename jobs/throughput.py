@@ -1,6 +1,6 @@
 """Measure what a sweep costs beyond its trials, and print the tables of docs/throughput.md.
 
-    python jobs/throughput.py            # about six minutes, on an otherwise idle machine
+    python jobs/throughput.py            # about seven minutes, on an otherwise idle machine
     python jobs/throughput.py --scale 0.1
     python jobs/throughput.py --sections million
 
