@@ -22,12 +22,16 @@ def problem(at_the_end):
         return -RATE * (y - np.cos(t)) - np.sin(t)
     return rpnn.Problem(fun, (0, 10), [1.0], exact=lambda t: np.cos(t))
 
+def crawl_if_held():
+    time.sleep(1.5 * Path("/tmp/shared/hold").exists())
+
 def illegal_instruction():
     if socket.gethostname() == "w2":
         os.kill(os.getpid(), signal.SIGILL)
+    crawl_if_held()
 
 calm = problem(lambda: None)
-slow = problem(lambda: time.sleep(0.5 if Path("/tmp/shared/hold").exists() else 0.05))
+slow = problem(crawl_if_held)
 crashing = problem(illegal_instruction)
 """
 

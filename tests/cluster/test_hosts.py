@@ -1,9 +1,12 @@
 """Sweeps on Ray across hosts that share no files. The last two tests take workers away."""
 
+from contextlib import contextmanager
+
 import pandas as pd
 import pytest
 
-from tests.cluster.lab import HOME
+from rpnn import load_results
+from tests.cluster.lab import HOME, SHARED
 from tests.cluster.project import MODULE, assert_clean, files_of
 from tests.sweep.execution.support import stored_rows, wait_until
 
@@ -27,6 +30,32 @@ def start_sweep(host, out, problem, seeds, address="head:6379"):
     return host.start("python", "-c", SWEEP, out, address)
 
 
+@contextmanager
+def held(hosts):
+    """Trials crawl meanwhile, so that no sweep ends before every worker has had its part in it."""
+    for host in hosts.values():
+        host.write(f"{SHARED}/hold", "")
+    try:
+        yield
+    finally:
+        for host in hosts.values():
+            host.path(f"{SHARED}/hold").unlink()
+
+
+def wait_for_rows_from_both(sweep, folder):
+    def have_come():
+        return stored_rows(folder) and set(load_results(folder)["host"]) == {"w1", "w2"}
+
+    wait_until(lambda: sweep.poll() is not None or have_come())
+
+
+def warning_of(hosts, out, problem):
+    with held(hosts):
+        sweep = start_sweep(hosts["head"], out, problem, 200)
+        wait_until(lambda: sweep.poll() is not None or "warning" in sweep.log.read_text())
+    return finish(sweep)
+
+
 def finish(sweep):
     assert sweep.wait(400) == 0, sweep.log.read_text()
     return sweep.log.read_text()
@@ -46,8 +75,11 @@ def test_the_shipped_copy_beats_a_stale_one(hosts, clean_errors, module):
     hosts["w2"].write("lab_model.py", module)
     hosts["w2"].write("rate.csv", "5000")
     out = f"stale-{len(module)}"
-    assert "warning" not in finish(start_sweep(hosts["head"], out, "slow", 60))
-    trials = assert_clean(hosts["head"].path(out), clean_errors, 60)
+    with held(hosts):
+        sweep = start_sweep(hosts["head"], out, "slow", 200)
+        wait_for_rows_from_both(sweep, hosts["head"].path(out))
+    assert "warning" not in finish(sweep)
+    trials = assert_clean(hosts["head"].path(out), clean_errors, 200)
     assert set(trials["host"]) == {"w1", "w2"}
     assert trials["processor"].notna().all()
 
@@ -55,19 +87,19 @@ def test_the_shipped_copy_beats_a_stale_one(hosts, clean_errors, module):
 def test_a_node_whose_own_data_differs_is_set_aside(hosts, clean_errors):
     hosts["w2"].write("/tmp/site.csv", "1.001")
     try:
-        log = finish(start_sweep(hosts["head"], "site", "slow", 40))
+        log = warning_of(hosts, "site", "slow")
     finally:
         hosts["w2"].path("/tmp/site.csv").unlink()
     assert "on w2 could not load" in log
     assert "other values" in log
-    assert set(assert_clean(hosts["head"].path("site"), clean_errors, 40)["host"]) == {"w1"}
+    assert set(assert_clean(hosts["head"].path("site"), clean_errors, 200)["host"]) == {"w1"}
 
 
 def test_a_crashing_node_is_set_aside_and_named(hosts, clean_errors):
-    log = finish(start_sweep(hosts["head"], "crash", "crashing", 400))
+    log = warning_of(hosts, "crash", "crashing")
     assert "fails on w2" in log
     assert "Illegal instruction" in log
-    assert_clean(hosts["head"].path("crash"), clean_errors, 400)
+    assert_clean(hosts["head"].path("crash"), clean_errors, 200)
 
 
 def test_a_login_node_is_told_the_address_that_works(lab, hosts, clean_errors):
@@ -81,11 +113,12 @@ def test_a_login_node_is_told_the_address_that_works(lab, hosts, clean_errors):
 
 def test_a_silent_node_holds_up_no_other(hosts, clean_errors):
     head = hosts["head"]
-    sweep = start_sweep(head, "silent", "slow", 150)
-    wait_until(lambda: "w2" in head.run("rpnn", "status", "silent", check=False).stdout)
-    assert "running from head" in head.run("rpnn", "status", "silent").stdout
-    hosts["w2"].unplug()
-    assert stored_rows(head.path("silent")) < 150
+    with held(hosts):
+        sweep = start_sweep(head, "silent", "slow", 150)
+        wait_for_rows_from_both(sweep, head.path("silent"))
+        assert "running from head" in head.run("rpnn", "status", "silent").stdout
+        hosts["w2"].unplug()
+        assert stored_rows(head.path("silent")) < 150
     finish(sweep)
     trials = assert_clean(head.path("silent"), clean_errors, 150)
     gaps = trials.loc[trials["host"] == "w1", "finished_at"].sort_values().diff()

@@ -64,6 +64,7 @@ def test_a_job_requeues_at_its_time_limit_and_uses_every_core(lab, head, clean_e
     # Slurm looks at time limits only twice a minute, so the trials crawl until it has acted.
     (lab.shared / "hold").touch()
     wait_until(lambda: stored_rows(out) or state() == "FAILED")
+    wait_until(lambda: "running on 3 cores" in log.read_text() or state() != "RUNNING")
     limit_time(3)
     wait_until(lambda: "requeues itself" in log.read_text() or state() == "FAILED")
     limit_time(30)
