@@ -42,6 +42,10 @@ def files_of(problem, seeds):
     return {"lab_model.py": MODULE, "rate.csv": "50", "sweep.yaml": json.dumps(sweep)}
 
 
+def has_rows_from_both_workers(folder):
+    return stored_rows(folder) and set(load_results(folder)["host"]) == {"w1", "w2"}
+
+
 def assert_clean(folder, clean_errors, seeds):
     trials = load_results(folder)
     assert list(trials["status"]) == ["ok"] * seeds

@@ -5,9 +5,8 @@ from contextlib import contextmanager
 import pandas as pd
 import pytest
 
-from rpnn import load_results
 from tests.cluster.lab import HOME, SHARED
-from tests.cluster.project import MODULE, assert_clean, files_of
+from tests.cluster.project import MODULE, assert_clean, files_of, has_rows_from_both_workers
 from tests.sweep.execution.support import stored_rows, wait_until
 
 # The trials alone: the report and MLflow would take most of the time.
@@ -43,10 +42,7 @@ def held(hosts):
 
 
 def wait_for_rows_from_both(sweep, folder):
-    def have_come():
-        return stored_rows(folder) and set(load_results(folder)["host"]) == {"w1", "w2"}
-
-    wait_until(lambda: sweep.poll() is not None or have_come())
+    wait_until(lambda: sweep.poll() is not None or has_rows_from_both_workers(folder))
 
 
 def warning_of(hosts, out, problem):

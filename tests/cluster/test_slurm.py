@@ -6,7 +6,7 @@ import re
 import pytest
 
 from tests.cluster.lab import CHECKOUT, SHARED
-from tests.cluster.project import assert_clean, files_of
+from tests.cluster.project import assert_clean, files_of, has_rows_from_both_workers
 from tests.sweep.execution.support import stored_rows, wait_until
 
 CPUS = {"head": 1, "w1": 2, "w2": 1}
@@ -63,7 +63,7 @@ def test_a_job_requeues_at_its_time_limit_and_uses_every_core(lab, head, clean_e
 
     # Slurm looks at time limits only twice a minute, so the trials crawl until it has acted.
     (lab.shared / "hold").touch()
-    wait_until(lambda: stored_rows(out) or state() == "FAILED")
+    wait_until(lambda: has_rows_from_both_workers(out) or state() == "FAILED")
     wait_until(lambda: "running on 3 cores" in log.read_text() or state() != "RUNNING")
     limit_time(3)
     wait_until(lambda: "requeues itself" in log.read_text() or state() == "FAILED")
