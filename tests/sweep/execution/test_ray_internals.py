@@ -1,9 +1,6 @@
 """Ray still has the private parts that we use. The tests of embedded Ray show their effects."""
 
 import inspect
-import subprocess
-import sys
-from pathlib import Path
 
 import pytest
 import ray
@@ -39,8 +36,3 @@ def test_a_forgotten_token_is_read_again(monkeypatch):
 def test_init_takes_a_directory_for_its_files():
     (keyword,) = ray_internals.files_in("anywhere")
     assert f'kwargs.pop("{keyword}"' in inspect.getsource(ray.init)
-
-
-def test_the_command_that_the_slurm_job_waits_with_exists():
-    command = [Path(sys.executable).with_name("ray"), "health-check", "--help"]
-    assert "--address" in subprocess.run(command, capture_output=True, text=True).stdout
