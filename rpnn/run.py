@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from rich.console import Console
 from rich.status import Status
@@ -44,7 +44,7 @@ class SweepResult:
 
 
 def run_sweep(
-    config: str | PathLike[str],
+    config: str | PathLike[str] | Mapping[str, Any],
     out: str | PathLike[str],
     *,
     address: str | None = None,
@@ -56,6 +56,7 @@ def run_sweep(
 ) -> SweepResult:
     """Run or resume the sweep file `config` in the folder `out`, with its report and MLflow runs.
 
+    `config` may also be a dict with the keys of a sweep file.
     `out` may be `s3://BUCKET/PREFIX`; the paths in the result are then those of a local copy.
     `address` names a Ray cluster. Without it or RAY_ADDRESS, Ray runs on this machine and uses
     `cpus` cores, or all of them. The runs go to `tracking_uri`, or else to MLFLOW_TRACKING_URI, or

@@ -39,6 +39,8 @@ def replay(
         print("A replay has no time or memory limit; Ctrl-C stops it.", file=sys.stderr)
     result = replays.replay(trial, max_steps=max_steps)
     _say(_outcome("replayed", result.status, result.errors, result.message))
+    for name in trial.configuration.measures:
+        _say(f"{name:<9} stored {trial.row.get(name)}, replayed {result.errors.get(name)}")
     if max_steps is None:
         _say(_verdict(result))
 
@@ -52,11 +54,11 @@ def _describe(trial: "StoredTrial") -> str:
     from rpnn.study.labels import method_label, tolerance_of
 
     configuration, row = trial.configuration, trial.row
-    problem = configuration.case.problem
+    case = configuration.case
     seed = "" if trial.seed is None else f", seed {trial.seed}"
     return "\n".join(
         [
-            f"problem   {method_label(problem.name, problem.parameters)}",
+            f"problem   {method_label(case.problem.name, case.settings)}",
             f"grid      {row['grid_points']:,} times",
             f"solver    {method_label(configuration.solver, configuration.options)}",
             f"          {tolerance_of(row)}{seed}",

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from rpnn.solver.system.equations import Equations
 
 Parameters = Mapping[str, float]
+Span = tuple[float, float]
 Function = Callable[[float, Floats], Any]
 
 
@@ -48,7 +49,8 @@ class Definition(Protocol):
     @property
     def fingerprint(self) -> str: ...
 
-    def conditions(self, parameters: Parameters) -> Conditions: ...
+    def conditions(self, parameters: Parameters, t_span: Span | None = None) -> Conditions:
+        """A `t_span` replaces the problem's own. If it starts elsewhere, no solution is known."""
 
     def equations(self, parameters: Parameters, conditions: Conditions) -> "Equations":
         """f and its Jacobian. Nothing is compiled, or even imported, before this call."""

@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 from collections.abc import Mapping
 from functools import lru_cache
 from pathlib import Path
@@ -13,11 +12,10 @@ from rpnn.problems.catalogue import catalogue_definition, catalogue_names, catal
 from rpnn.problems.definition import Definition
 from rpnn.problems.file.definition import FileDefinition
 from rpnn.problems.python.definition import Origin
-from rpnn.problems.python.importing import import_again, import_definition
+from rpnn.problems.python.importing import OBJECT_NAME, import_again, import_definition
 from rpnn.reading.document import Document, parse_document
 from rpnn.reading.text import did_you_mean, read_text, shorten
 
-_OBJECT = re.compile(r"([^\W\d][\w.]*):(\w+)")
 _SUFFIXES = (".yaml", ".yml", ".json")
 
 
@@ -42,8 +40,8 @@ def find_definition(problem: str | os.PathLike[str], folder: Path) -> Definition
     if os.path.exists(path):
         return _from_text(read_text(path), str(path))
     typed = os.fspath(problem)
-    if match := _OBJECT.fullmatch(typed):
-        return import_definition(match[1].removesuffix(".py"), match[2], folder.resolve())
+    if match := OBJECT_NAME.fullmatch(typed):
+        return import_definition(match[1], match[2], folder.resolve())
     if path.suffix or len(Path(typed).parts) > 1:
         nearby = _problem_files(path.parent)
         raise InputError(f"{path}: no such file{did_you_mean(path.name, nearby) if nearby else ''}")

@@ -1,10 +1,10 @@
 """A problem with values for its parameters."""
 
+import hashlib
 import math
 import numbers
 import os
-import sys
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache, cached_property
 from pathlib import Path
 from types import ModuleType
@@ -13,10 +13,10 @@ from typing import TYPE_CHECKING, Any
 from rpnn.arrays import Floats
 from rpnn.errors import InputError
 from rpnn.problems.definition import Conditions, Definition, Function, KnownValues
-from rpnn.problems.expressions.parser import canonical_name
 from rpnn.problems.loading import find_definition, restore_definition
+from rpnn.problems.overrides import NO_OVERRIDES, Overrides, finite_number, known_name
 from rpnn.problems.python.definition import UNNAMED, PythonDefinition
-from rpnn.reading.text import did_you_mean, shorten
+from rpnn.reading.text import shorten
 from rpnn.solver.breakpoints import checked_breakpoints
 from rpnn.solver.settings import Settings
 
@@ -39,6 +39,7 @@ class Problem:
 
     _definition: Definition
     _parameters: dict[str, float]
+    _overrides: Overrides
     _conditions: Conditions
 
     def __init__(
@@ -56,7 +57,7 @@ class Problem:
         name: str | None = None,
     ) -> None:
         given = parameters or {}
-        defaults = {key: _finite(key, value) for key, value in given.items()}
+        defaults = {key: finite_number(f"parameter {key!r}", value) for key, value in given.items()}
         definition = PythonDefinition(
             fun=fun,
             t_span=t_span,
@@ -70,13 +71,16 @@ class Problem:
             integers=frozenset(k for k, v in given.items() if isinstance(v, numbers.Integral)),
             name=name or UNNAMED,
         )
-        self._bind(definition, defaults)
+        self._bind(definition, defaults, NO_OVERRIDES)
 
-    def _bind(self, definition: Definition, parameters: dict[str, float]) -> None:
+    def _bind(
+        self, definition: Definition, parameters: dict[str, float], overrides: Overrides
+    ) -> None:
         vars(self).update(
             _definition=definition,
             _parameters=parameters,
-            _conditions=definition.conditions(parameters),
+            _overrides=overrides,
+            _conditions=overrides.conditions(definition, parameters),
         )
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -88,12 +92,12 @@ class Problem:
 
     def __reduce__(self) -> tuple[Any, ...]:
         if isinstance(self._definition, PythonDefinition) and self.module is None:
-            return bind, (self._definition, self._parameters)
+            return bind, (self._definition, self._parameters, None, self._overrides)
         return Problem.from_dict, (self.to_dict(),)
 
     def with_parameters(self, parameters: Mapping[str, float]) -> "Problem":
         """The same problem with some parameters changed. This compiles nothing."""
-        return bind(self._definition, parameters, self._parameters)
+        return bind(self._definition, parameters, self._parameters, self._overrides)
 
     def solve(
         self,
@@ -137,13 +141,14 @@ class Problem:
     def to_dict(self) -> dict[str, Any]:
         """Plain data for `from_dict`. It holds a problem file whole, and Python code by name."""
         header = {"format": _STORED_FORMAT, "name": self.name, "parameters": self.parameters}
-        return header | self._definition.to_dict()
+        return header | self._overrides.to_dict() | self._definition.to_dict()
 
     @staticmethod
     def from_dict(stored: Mapping[str, Any]) -> "Problem":
         if stored.get("format") != _STORED_FORMAT:
             raise InputError("this problem was stored by a newer version of rpnn; upgrade it")
-        return bind(restore_definition(stored), stored["parameters"])
+        definition, overrides = restore_definition(stored), Overrides.from_dict(stored)
+        return bind(definition, stored["parameters"], None, overrides)
 
     @property
     def name(self) -> str:
@@ -160,7 +165,10 @@ class Problem:
     @property
     def fingerprint(self) -> str:
         """A hash of the problem's meaning, whatever its parameter values, layout or location."""
-        return self._definition.fingerprint
+        own = self._definition.fingerprint
+        if not self._overrides:
+            return own
+        return hashlib.sha256(f"{own}{self._overrides.to_dict()}".encode()).hexdigest()
 
     @property
     def module(self) -> str | None:
@@ -238,13 +246,29 @@ def load_problem(
     parameters: Mapping[str, float] | None = None,
     *,
     folder: str | os.PathLike[str] = ".",
+    t_span: Sequence[float] | None = None,
+    initial: Mapping[str, float] | None = None,
 ) -> Problem:
     """Load a catalogue entry, a YAML or JSON problem file, or a Problem named as 'module:object'.
 
-    `parameters` replaces default values. Relative paths and local modules are looked for in
-    `folder`. A mistake raises a ValueError that names its place and the likely fix.
+    `parameters` replaces default values, `t_span` the span, and `initial` the initial values of
+    the states that it names. Relative paths and local modules are looked for in `folder`. A
+    mistake raises a ValueError that names its place and the likely fix.
     """
-    return bind(find_definition(problem, Path(folder)), {} if parameters is None else parameters)
+    definition = find_definition(problem, Path(folder))
+    overrides = NO_OVERRIDES.changed(t_span, None, (), definition.name)
+    loaded = bind(definition, {} if parameters is None else parameters, None, overrides)
+    return loaded if initial is None else overridden(loaded, initial=initial)
+
+
+def overridden(problem: Problem, t_span: Any = None, initial: Any = None) -> Problem:
+    """The problem with another span, or other initial values for some states."""
+    overrides = problem._overrides.changed(t_span, initial, problem.states, problem.name)
+    return bind(problem._definition, {}, problem._parameters, overrides)
+
+
+def overrides_of(problem: Problem) -> Overrides:
+    return problem._overrides
 
 
 def system_of(problem: Problem) -> "System":
@@ -261,29 +285,18 @@ def _solver() -> ModuleType:
 
 
 def bind(
-    definition: Definition, changes: Mapping[str, Any], base: Mapping[str, float] | None = None
+    definition: Definition,
+    changes: Mapping[str, Any],
+    base: Mapping[str, float] | None = None,
+    overrides: Overrides = NO_OVERRIDES,
 ) -> Problem:
     """A Problem with `changes` made to the `base` parameter values, by default its own."""
     if not isinstance(changes, Mapping):
         raise TypeError(f"parameters must map names to numbers, not {shorten(repr(changes))}")
     parameters = dict(definition.defaults if base is None else base)
     for typed, value in changes.items():
-        parameters[_known(str(typed), parameters, definition.name)] = _finite(typed, value)
+        name = known_name("parameter", str(typed), parameters, definition.name)
+        parameters[name] = finite_number(f"parameter {typed!r}", value)
     problem = object.__new__(Problem)
-    problem._bind(definition, parameters)
+    problem._bind(definition, parameters, overrides)
     return problem
-
-
-def _known(typed: str, names: Iterable[str], problem: str) -> str:
-    name = typed if typed in names else canonical_name(typed)
-    if name is None or name not in names:
-        advice = did_you_mean(typed, names)
-        raise InputError(f"unknown parameter {shorten(typed)!r} of {problem}{advice}")
-    return name
-
-
-def _finite(name: str, value: Any) -> float:
-    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if not is_number or not abs(value) <= sys.float_info.max:
-        raise InputError(f"parameter {name!r} must be a finite number, not {shorten(repr(value))}")
-    return float(value)

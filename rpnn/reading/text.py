@@ -3,7 +3,7 @@
 import codecs
 import difflib
 import re
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from pathlib import Path
 
 from rpnn.errors import InputError
@@ -80,6 +80,12 @@ def read_number(text: str) -> int | float | None:
 
 def shorten(text: str, limit: int = 60) -> str:
     return text if len(text) <= limit else text[: limit - 3] + "..."
+
+
+def free_name(name: str, prefix: str, taken: Container[str]) -> str:
+    while name in taken:
+        name = prefix + name
+    return name
 
 
 def did_you_mean(word: str, choices: Iterable[str], listed: int = 20) -> str:

@@ -4,6 +4,7 @@ import math
 import numbers
 import sys
 import warnings
+from collections.abc import Iterable
 from contextlib import suppress
 from importlib import resources
 from typing import Any, SupportsFloat
@@ -117,3 +118,9 @@ def checked_span(t_span: Any) -> tuple[float, float]:
     if not math.isfinite(start) or not (math.isinf(end) or math.isfinite(end - start)):
         raise ValueError(f"t_span must be finite, and so must its length, not {(start, end)}")
     return start, end
+
+
+def name_or_function(name: str, value: Any, choices: Iterable[str]) -> None:
+    if not callable(value) and not (isinstance(value, str) and value in choices):
+        names = ", ".join(map(repr, choices))
+        raise ValueError(f"{name} must be {names} or a function, not {value!r:.80}")

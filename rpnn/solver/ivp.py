@@ -71,7 +71,8 @@ def solve(
         breakpoints: Times at which `fun` jumps.
         neurons, points, shape_scale: The network's width, the collocation points in an
             interval, and a factor on the Gaussians' shapes. The defaults are the scheme's own.
-        options: Further options of the scheme "paper", which docs/method.md lists.
+        options: `distribution`, from which the layer is drawn. The scheme "paper" also takes
+            `activation`, and the further options that docs/method.md lists.
     """
     t_span = checks.checked_span(t_span)
     system = System.of_functions(

@@ -15,6 +15,7 @@ from rpnn.solver.fast.models import model_of
 from rpnn.solver.fast.options import FastOptions
 from rpnn.solver.fast.stepper import FastStepper
 from rpnn.solver.fast.tables import BasisTables, tables_for
+from rpnn.solver.layer import HiddenLayer
 from rpnn.solver.paper.options import PaperOptions
 from rpnn.solver.settings import Settings
 from rpnn.solver.stepper import Outcome, Position, Stepper, Work
@@ -65,7 +66,9 @@ def _fast_tables(settings: Settings, given: dict[str, Any]) -> BasisTables:
         options = _fast_options(**given) if given else None
     except TypeError:  # perhaps only for an unhashable value: let the check name the cause
         options = scheme_options("fast", FastOptions, given)
-    tables = tables_for(settings.seed, largest_shape(settings.rtol), options)
+    # A user's distribution may be unhashable, or may draw otherwise than it did the last time.
+    draw = tables_for.__wrapped__ if callable(given.get("distribution")) else tables_for
+    tables = draw(settings.seed, largest_shape(settings.rtol), options)
     if tables.basis.floor > settings.rtol:
         notify(
             f"rtol = {settings.rtol:g} may not be met: this basis is accurate to about "
@@ -95,6 +98,9 @@ class Unstarted:
         return self
 
     def evaluate(self, t: Floats, derivative: bool) -> Floats:
+        raise ValueError("no interval was solved")
+
+    def parameters(self) -> tuple[HiddenLayer, Floats]:
         raise ValueError("no interval was solved")
 
     def work(self) -> Work:

@@ -8,6 +8,7 @@ import numpy as np
 
 from rpnn.arrays import Floats
 from rpnn.solver.checks import is_doubles, numbers_array
+from rpnn.solver.layer import HiddenLayer
 from rpnn.solver.stepper import Outcome, Stepper, Work
 
 _FAILURES = {
@@ -143,6 +144,21 @@ class Solution:
     nfev = property(lambda self: self._work.nfev, doc="Values of f, finite differences included.")
     njev = property(lambda self: self._work.njev, doc="Jacobians.")
     nlu = property(lambda self: self._work.nlu, doc="Factorisations (of all shifts), or SVDs.")
+
+    @property
+    def layer(self) -> HiddenLayer:
+        """The hidden layer, whose `biases` and `shapes` are (intervals, states, neurons)."""
+        return self._parameters()[0]
+
+    @property
+    def weights(self) -> Floats:
+        """The output weights, in that shape: Ψ(τ) = y + Δ τ Σ weights · layer(τ)."""
+        return self._parameters()[1]
+
+    def _parameters(self) -> tuple[HiddenLayer, Floats]:
+        if len(self._network.edges) < 2:
+            raise ValueError("no interval was solved, so there is no network to show")
+        return self._network.parameters()
 
     def basis_summary(self) -> dict[str, float]:
         """Statistics of the biases and shapes that were drawn, and the basis's `condition`."""

@@ -5,6 +5,7 @@ from typing import NamedTuple, Protocol
 
 from rpnn.arrays import Floats
 from rpnn.solver.breakpoints import Piece
+from rpnn.solver.layer import HiddenLayer
 
 
 class Outcome(IntEnum):
@@ -57,6 +58,9 @@ class Network(Protocol):
 
     def evaluate(self, t: Floats, derivative: bool) -> Floats:
         """Values or slopes, (m, len(t)), at times in any order between the outer edges."""
+
+    def parameters(self) -> tuple[HiddenLayer, Floats]:
+        """The hidden layer and the output weights, with arrays of shape (k, m, neurons)."""
 
 
 class Stepper(Protocol):

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rpnn.sweep.columns import UNSTORED_DEFAULTS
+
 Settings = dict[str, Any]
 
 PYTHON_MARK = "*"
@@ -88,6 +90,17 @@ def varying_settings(owners: Iterable[str], texts: Iterable[str]) -> list[Settin
     ]
 
 
+def varying_options(solvers: Iterable[str], texts: Iterable[str]) -> list[Settings]:
+    """Like `varying_settings`, with the defaults that are not stored filled in."""
+    solvers = list(solvers)
+    whole = map(every_option, solvers, texts)
+    return varying_settings(solvers, (json.dumps(options, sort_keys=True) for options in whole))
+
+
+def every_option(solver: str, text: str) -> Settings:
+    return UNSTORED_DEFAULTS.get(solver, {}) | json.loads(text)
+
+
 def _setting(value: Any) -> str:
     match value:
         case bool():
@@ -139,7 +152,7 @@ def _stiffness(parameters: Settings, roles: str) -> tuple[str, float]:
 def _methods(rows: pd.DataFrame) -> pd.DataFrame:
     methods = rows[_METHOD].reset_index(drop=True)
     solvers = methods["solver"].tolist()
-    varied = varying_settings(solvers, methods["options"].tolist())
+    varied = varying_options(solvers, methods["options"].tolist())
     origin = (" [" + methods[SWEEP] + "]").where(methods[SWEEP] != "", "")
     methods["method"] = _distinct(pd.Series(map(method_label, solvers, varied)) + origin)
     methods["family"] = methods["solver"] + origin

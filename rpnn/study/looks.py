@@ -1,5 +1,7 @@
 """Choices that the figures share with MLflow and the terminal, which do without matplotlib."""
 
+import zlib
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -16,20 +18,32 @@ _SOLVERS = {
     "cvode": ("#000000", "<", "black"),
     "ida": ("#882255", ">", "wine"),
 }
-_OTHER = ("#777777", "h", "grey")
+# For users' solvers. A name always gets the same look, and eleven by seven looks seldom clash.
+OTHER_COLOURS = {
+    "#7B3294": "purple", "#8C510A": "brown", "#999933": "olive", "#E7298A": "magenta",
+    "#777777": "grey", "#01665E": "teal", "#332288": "indigo", "#66C21E": "lime",
+    "#B2182B": "crimson", "#D8B365": "tan", "#9E9AC8": "lilac",
+}  # fmt: skip
+_OTHER_MARKERS = "h*XpdH8"
 _WIDE_RANGE = 30
 
 
 def solver_colour(solver: str) -> str:
-    return _SOLVERS.get(solver, _OTHER)[0]
+    return _look(solver)[0]
 
 
 def solver_marker(solver: str) -> str:
-    return _SOLVERS.get(solver, _OTHER)[1]
+    return _look(solver)[1]
 
 
 def colour_name(solver: str) -> str:
-    return _SOLVERS.get(solver, _OTHER)[2]
+    return _look(solver)[2]
+
+
+def _look(solver: str) -> tuple[str, str, str]:
+    number = zlib.crc32(solver.encode())
+    colour, name = list(OTHER_COLOURS.items())[number % len(OTHER_COLOURS)]
+    return _SOLVERS.get(solver, (colour, _OTHER_MARKERS[number % len(_OTHER_MARKERS)], name))
 
 
 def spans_decades(values: ArrayLike) -> bool:

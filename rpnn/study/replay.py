@@ -10,10 +10,10 @@ import pandas as pd
 from rpnn.errors import InputError, SweepError
 from rpnn.sweep.configuration import Configuration
 from rpnn.sweep.store.reader import Store, load_results
-from rpnn.sweep.trial.measures import NotFinite, measure_errors, measure_span
+from rpnn.sweep.trial.measures import NotFinite, apply_measures, measure_errors, measure_span
 from rpnn.sweep.trial.reference import Reference, reference_for
-from rpnn.sweep.trial.solvers import SOLVERS, prepare
-from rpnn.sweep.trial.solvers.attempt import Attempt
+from rpnn.sweep.trial.solvers import prepare, solver_of
+from rpnn.sweep.trial.solvers.attempt import Attempt, BadResult
 from rpnn.sweep.trial.threads import one_thread
 
 
@@ -43,10 +43,10 @@ class Replay:
         """Whether the status, the step count and every bit of the errors are the stored ones."""
         row = self.trial.row
         found = {"status": self.status, "steps": self.attempt.work.get("steps"), **self.errors}
-        names = ["status", "steps", "error"]
+        names = ["status", "steps", "error", *self.trial.configuration.measures]
         if pd.notna(row["span_error"]):  # older folders have only the error on the grid
             names.append("span_error")
-        return all((None if pd.isna(row[n]) else row[n]) == found.get(n) for n in names)
+        return all((None if pd.isna(row.get(n)) else row[n]) == found.get(n) for n in names)
 
 
 def find_trial(folder: str | PathLike[str], trial_id: str) -> StoredTrial:
@@ -68,9 +68,11 @@ def find_trial(folder: str | PathLike[str], trial_id: str) -> StoredTrial:
 def replay(trial: StoredTrial, *, max_steps: int | None = None) -> Replay:
     """Solve in this process, with no timeout. `max_steps` cuts a trial of RPNN short."""
     configuration = trial.configuration
-    if max_steps is not None and not SOLVERS[configuration.solver].seeded:
+    if max_steps is not None and not solver_of(configuration).scheme_options:
         raise InputError(f"a step limit applies to RPNN, not to {configuration.solver}")
     limit = {} if max_steps is None else {"max_steps": max_steps}
+    for code in configuration.code.values():
+        code.load()  # so that an edit is named as such
     reference = reference_for(configuration.case)
     with one_thread():
         try:
@@ -83,7 +85,11 @@ def replay(trial: StoredTrial, *, max_steps: int | None = None) -> Replay:
         tolerances = configuration.rtol, configuration.atols
         try:
             errors = measure_span(attempt.evaluate, attempt.edges, reference, *tolerances)
+        except BadResult as error:
+            raise SweepError(f"there is no solution to plot: {error}") from None
         except NotFinite as error:
             return Replay(trial, attempt, reference, "failed", str(error), {})
         errors |= measure_errors(attempt.evaluate, reference, *tolerances)
-    return Replay(trial, attempt, reference, "ok", attempt.message, errors)
+        values, complaints = apply_measures(configuration, attempt.evaluate, reference)
+    message = " ".join([attempt.message, *complaints]).strip()
+    return Replay(trial, attempt, reference, "ok", message, errors | values)

@@ -2,6 +2,13 @@
 
 import pyarrow as pa
 
+# Options that came after the first release. At these defaults they are not stored, so that the
+# options of older trials still match those of newer ones.
+UNSTORED_DEFAULTS = {
+    "rpnn": {"distribution": "uniform"},
+    "rpnn-paper": {"activation": "gaussian", "distribution": "uniform"},
+}
+
 
 def _columns(kind: pa.DataType, names: str) -> list[pa.Field]:
     return [pa.field(name, kind) for name in names.split()]
@@ -20,6 +27,7 @@ SCHEMA = pa.schema(
         *_columns(pa.bool_(), "unresolved"),
         *_columns(pa.list_(pa.string()), "states"),
         *_columns(pa.list_(pa.float64()), "l2 linf mae"),
+        *_columns(pa.string(), "measures"),
         *_columns(pa.float64(), "time_s time_min_s time_max_s"),
         *_columns(pa.bool_(), "time_includes_python"),
         *_columns(pa.int64(), "repeats"),

@@ -12,8 +12,10 @@ import numpy as np
 from rpnn._version import __version__
 from rpnn.arrays import Floats
 from rpnn.problems import Problem
+from rpnn.problems.problem import overrides_of
 from rpnn.sweep.grid import Grid
-from rpnn.sweep.roles import parameter_roles
+from rpnn.sweep.roles import override_settings, parameter_roles
+from rpnn.sweep.user_code import UserObject
 
 DEFAULT_TIMEOUT = 300.0
 OTHER_STATES = "others"
@@ -50,8 +52,17 @@ class Case:
         return content_id(self.reference_id, self.problem.name, self.dense_points)
 
     @cached_property
+    def settings(self) -> dict[str, float]:
+        """The parameters, with any initial values and span that replace the problem's own."""
+        return self.problem.parameters | {name: value for name, value, _ in self._overridden}
+
+    @cached_property
     def parameter_roles(self) -> dict[str, list[str]]:
-        return parameter_roles(self.problem)
+        return parameter_roles(self.problem) | {name: [role] for name, _, role in self._overridden}
+
+    @property
+    def _overridden(self) -> list[tuple[str, float, str]]:
+        return override_settings(overrides_of(self.problem).to_dict(), self.problem.parameters)
 
     def chunks(self) -> Iterator[Floats]:
         """The evaluation grid's times, a piece at a time."""
@@ -64,7 +75,8 @@ class Configuration:
 
     `options` has the defaults filled in. `seeds` is `(None,)` for a solver without randomness.
     `atol_by_state` maps names of states, or `OTHER_STATES`, to their atol; `atol` is then the
-    smallest of these.
+    smallest of these. `measures` maps the name of each column to that of its function, and `code`
+    finds every 'module:object' that the solver, its options and the measures name.
     """
 
     case: Case
@@ -76,6 +88,8 @@ class Configuration:
     timeout: float = DEFAULT_TIMEOUT
     repeats: int = 1
     atol_by_state: Mapping[str, float] | None = None
+    measures: Mapping[str, str] = field(default_factory=dict)
+    code: Mapping[str, UserObject] = field(default_factory=dict)
 
     @cached_property
     def atols(self) -> float | Floats:
@@ -90,9 +104,10 @@ class Configuration:
     def config_id(self) -> str:
         """The id leaves out the seeds and the timeout, so a sweep resumes after they change."""
         atol = self.atol_by_state or self.atol
-        return content_id(
-            self.case.case_id, self.solver, dict(self.options), self.rtol, atol, self.repeats
-        )
+        parts = [self.case.case_id, self.solver, dict(self.options), self.rtol, atol, self.repeats]
+        if self.code:
+            parts += dict(self.measures), {name: c.fingerprint for name, c in self.code.items()}
+        return content_id(*parts)
 
     def trial_id(self, seed: int | None) -> str:
         text = f"{self.config_id}:{seed}"
@@ -100,7 +115,7 @@ class Configuration:
 
     def to_json(self) -> str:
         """Everything needed to run the trials again, the equations included."""
-        seeds = self.seeds
+        seeds, code = self.seeds, {name: asdict(found) for name, found in self.code.items()}
         return canonical_json(
             {
                 "problem": self.case.problem.to_dict(),
@@ -115,6 +130,7 @@ class Configuration:
                 "repeats": self.repeats,
             }
             | ({"atol_by_state": self.atol_by_state} if self.atol_by_state else {})
+            | ({"measures": self.measures, "code": code} if code else {})
         )
 
     @classmethod
@@ -123,4 +139,5 @@ class Configuration:
         problem = Problem.from_dict(stored.pop("problem"))
         case = Case(problem, Grid(**stored.pop("grid")), stored.pop("dense_points"))
         seeds = stored.pop("seeds")
+        stored["code"] = {name: UserObject(**c) for name, c in stored.get("code", {}).items()}
         return cls(case, seeds=range(seeds) if isinstance(seeds, int) else tuple(seeds), **stored)

@@ -18,7 +18,7 @@ from rpnn.sweep.execution.shipping import pack_modules
 from rpnn.sweep.execution.witness import Witness
 from rpnn.sweep.execution.worker import Setup
 from rpnn.sweep.progress import Advance, show_progress
-from rpnn.sweep.spec.sweep_file import Sweep, load_sweep
+from rpnn.sweep.spec.sweep_file import Sweep, SweepSource, load_sweep
 from rpnn.sweep.store.index import TrialIndex
 from rpnn.sweep.store.plan import encode_plan, plan_of
 from rpnn.sweep.store.reader import MARKER, Store
@@ -64,7 +64,7 @@ class SweepCounts:
 
 
 def execute(
-    config: str | PathLike[str],
+    config: SweepSource,
     out: str | PathLike[str],
     *,
     address: str | None = None,
@@ -80,7 +80,7 @@ def execute(
     off. `observer(store)` is entered once the plan is stored, and left after the last row is.
     """
     started = time.monotonic()
-    sweep = load_sweep(Path(config))
+    sweep = load_sweep(config)
     address = choose_address(address, cpus)
     with open_writer(out) as writer:
         writer.record_plan(encode_plan(sweep))
@@ -102,11 +102,9 @@ def execute(
     return replace(outcome, seconds=time.monotonic() - started)
 
 
-def dry_run(
-    config: str | PathLike[str], out: str | PathLike[str], *, retry: bool = False
-) -> SweepCounts:
+def dry_run(config: SweepSource, out: str | PathLike[str], *, retry: bool = False) -> SweepCounts:
     """Count what `execute` would run, without writing anything or starting Ray."""
-    sweep, folder = load_sweep(Path(config)), check_usable(out)
+    sweep, folder = load_sweep(config), check_usable(out)
     if not (folder / MARKER).exists():
         return _count(sweep, folder, None, retry)
     index = TrialIndex(Store(folder), plan_of(sweep))
@@ -146,9 +144,11 @@ def _run(
     from rpnn.sweep.execution.scheduler import Scheduler
 
     modules = {case.problem.module for case in sweep.cases if case.problem.module}
+    modules |= {code.module for code in sweep.code}
     setup = Setup(
         needs_kernels=any(c.solver == "rpnn" for c in sweep.configurations()),
         modules=() if cluster.shares_files else pack_modules(modules),
+        code=frozenset(code.fingerprint for code in sweep.code),
     )
     with ExitStack() as stack:
         witness = None if cluster.shares_files else stack.enter_context(closing(Witness()))

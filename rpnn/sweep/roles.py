@@ -1,7 +1,7 @@
 """Which part of a problem each parameter enters: its equations, initial values or span."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from functools import lru_cache
 from typing import Any
 
@@ -12,6 +12,7 @@ from rpnn.problems import Problem
 from rpnn.problems.catalogue import catalogue_text
 from rpnn.problems.expressions.parser import canonical_name, tokenize
 from rpnn.reading.document import parse_document
+from rpnn.reading.text import free_name
 
 _SECTIONS = {
     "equations": ("equations", "mass", "breakpoints"),
@@ -37,6 +38,18 @@ def parameter_roles(problem: Problem) -> dict[str, list[str]]:
         name: [role for role, names in uses.items() if name in names] or generating
         for name in problem.parameters
     }
+
+
+def override_settings(
+    stored: Mapping[str, Any], parameters: Container[str]
+) -> list[tuple[str, float, str]]:
+    """A stored problem's overrides as parameters: a name, a value and a role for each."""
+    ends = zip(("t_start", "t_stop"), stored.get("t_span", ()), strict=False)
+    settings = [(name, value, "span") for name, value in ends]
+    settings += [
+        (f"initial_{s}", value, "initial") for s, value in stored.get("initial", {}).items()
+    ]
+    return [(free_name(name, "new_", parameters), value, role) for name, value, role in settings]
 
 
 @lru_cache(maxsize=8)

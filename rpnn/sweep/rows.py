@@ -44,7 +44,7 @@ def _shared_columns(configuration: Configuration) -> Row:
         "config_id": configuration.config_id,
         "case_id": case.case_id,
         "problem": case.problem.name,
-        "parameters": canonical_json(dict(case.problem.parameters)),
+        "parameters": canonical_json(case.settings),
         "solver": configuration.solver,
         "options": canonical_json(dict(configuration.options)),
         "rtol": configuration.rtol,

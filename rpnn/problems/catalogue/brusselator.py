@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import yaml
 
 from rpnn.errors import InputError
-from rpnn.problems.definition import Conditions, Parameters
+from rpnn.problems.definition import Conditions, Parameters, Span
 from rpnn.problems.file.definition import FileDefinition
 from rpnn.problems.file.schema import MAX_STATES
 from rpnn.reading.document import Document
@@ -36,8 +36,8 @@ class Brusselator:
         # Three points show every kind of equation: those at each wall and those between.
         return _sized(3).fingerprint
 
-    def conditions(self, parameters: Parameters) -> Conditions:
-        return _sized(parameters["n"]).conditions(parameters)
+    def conditions(self, parameters: Parameters, t_span: Span | None = None) -> Conditions:
+        return _sized(parameters["n"]).conditions(parameters, t_span)
 
     def equations(self, parameters: Parameters, conditions: Conditions) -> "Equations":
         return _sized(parameters["n"]).equations(parameters, conditions)

@@ -11,7 +11,7 @@ import numpy as np
 from rpnn.arrays import Floats
 from rpnn.problems.compiler.blocks import TooManyOperations
 from rpnn.problems.compiler.compiled import CompiledEquations
-from rpnn.problems.definition import Conditions, KnownValues, Parameters, read_only
+from rpnn.problems.definition import Conditions, KnownValues, Parameters, Span, read_only
 from rpnn.problems.expressions.graph import PARAMETER, TIME
 from rpnn.problems.expressions.parser import canonical_name
 from rpnn.problems.file.jumps import Jumps, TooManyJumps
@@ -108,8 +108,9 @@ class FileDefinition:
         layout = str((self._symbols.states, self._mass_cells))
         return hashlib.sha256(" ".join([layout, *digests]).encode()).hexdigest()
 
-    def conditions(self, parameters: Parameters) -> Conditions:
-        start, end = self._values(self._span, parameters).tolist()
+    def conditions(self, parameters: Parameters, t_span: Span | None = None) -> Conditions:
+        own_span = self._values(self._span, parameters).tolist()
+        start, end = t_span or own_span
         if start == end:
             raise self._document.error(("t_span",), f"starts and ends at {start:g}")
         given = self._values(self._breakpoints, parameters).tolist()
@@ -118,13 +119,14 @@ class FileDefinition:
         except TooManyJumps as error:
             raise self._document.error(("equations",), str(error)) from None
         reference, valid_for = self._published or (None, None)
+        is_known = start == own_span[0]
         return Conditions(
             states=self._symbols.states,
             t_span=(start, end),
             y0=self._values(self._y0, parameters),
             mass=self._mass_matrix(parameters),
-            exact=partial(self._exact_solution, parameters) if self._exact else None,
-            reference=reference if parameters == valid_for else None,
+            exact=partial(self._exact_solution, parameters) if self._exact and is_known else None,
+            reference=reference if parameters == valid_for and is_known else None,
             breakpoints=breakpoints,
         )
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from rpnn.arrays import Floats
 from rpnn.errors import InputError
-from rpnn.problems.definition import Conditions, Parameters, read_only
+from rpnn.problems.definition import Conditions, Parameters, Span, read_only
 from rpnn.problems.python.sources import digest_values
 
 if TYPE_CHECKING:
@@ -68,13 +68,13 @@ class PythonDefinition:
             for name, value in parameters.items()
         }
 
-    def conditions(self, parameters: Parameters) -> Conditions:
+    def conditions(self, parameters: Parameters, t_span: Span | None = None) -> Conditions:
         parameters = self._keywords(parameters)
-        t_span, y0, mass = (self._part(role, parameters) for role in ("t_span", "y0", "mass"))
-        t_span, y0 = self._finite("t_span", t_span), self._finite("y0", y0)
+        span, y0, mass = (self._part(role, parameters) for role in ("t_span", "y0", "mass"))
+        span, y0 = self._finite("t_span", span), self._finite("y0", y0)
         size = y0.size
-        if t_span.shape != (2,) or t_span[0] == t_span[1]:
-            raise InputError(f"{self.name}: t_span must be two different times, not {t_span}")
+        if span.shape != (2,) or span[0] == span[1]:
+            raise InputError(f"{self.name}: t_span must be two different times, not {span}")
         if y0.ndim != 1 or not size:
             raise InputError(f"{self.name}: y0 must be a vector, not of shape {y0.shape}")
         states = self.states or tuple(f"y{k + 1}" for k in range(size))
@@ -86,8 +86,10 @@ class PythonDefinition:
             mass = self._finite("mass", mass)
         if mass is not None and mass.shape != (size, size):
             raise InputError(f"{self.name}: mass must be {size} by {size}, not {mass.shape}")
-        exact = partial(self._exact_solution, parameters, size) if self.exact else None
-        return Conditions(states, (float(t_span[0]), float(t_span[1])), y0, mass, exact)
+        t_span = t_span or (float(span[0]), float(span[1]))
+        is_known = self.exact and t_span[0] == span[0]
+        exact = partial(self._exact_solution, parameters, size) if is_known else None
+        return Conditions(states, t_span, y0, mass, exact)
 
     def _part(self, role: str, parameters: Parameters) -> Any:
         part = getattr(self, role)

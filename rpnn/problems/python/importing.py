@@ -1,7 +1,8 @@
-"""Problems named as 'module:object'."""
+"""Importing what users name as 'module:object', and problems in particular."""
 
 import importlib
 import inspect
+import re
 import sys
 import traceback
 from dataclasses import replace
@@ -14,22 +15,28 @@ from rpnn.problems.python.definition import UNNAMED, Origin, PythonDefinition
 from rpnn.problems.python.sources import digest_sources, digest_values
 from rpnn.reading.text import did_you_mean, shorten
 
+OBJECT_NAME = re.compile(r"([^\W\d][\w.]*?)(?:\.py)?:(\w+)")
+
 # Python imports a module once, so after an edit the code in memory is not that on disk.
 _sources_when_found: WeakKeyDictionary[object, str] = WeakKeyDictionary()
 
 
 def import_definition(module_name: str, attribute: str, folder: Path) -> PythonDefinition:
-    label = f"{module_name}:{attribute}"
-    found_at = getattr(_import(module_name, folder, label), "__file__", None)
+    require_visible(module_name, folder, f"{module_name}:{attribute}")
+    return _find_definition(module_name, attribute, folder)
+
+
+def require_visible(module_name: str, folder: Path, label: str) -> None:
+    """Refuse a file in the folder that another module of its name would hide."""
+    found_at = getattr(import_from(module_name, folder, label), "__file__", None)
     local = folder / f"{module_name}.py"
     if local.is_file() and (not found_at or Path(found_at).read_bytes() != local.read_bytes()):
         raise InputError(f"{label}: {local} is hidden by {found_at or 'Python'}; rename the file")
-    return _find_definition(module_name, attribute, folder)
 
 
 def _find_definition(module_name: str, attribute: str, folder: Path) -> PythonDefinition:
     label = f"{module_name}:{attribute}"
-    module = _import(module_name, folder, label)
+    module = import_from(module_name, folder, label)
     found = getattr(module, attribute, None)
     if found is None:
         problems = [name for name, value in vars(module).items() if _definition_of(value)]
@@ -67,7 +74,7 @@ def _definition_of(value: object) -> PythonDefinition | None:
     return definition if isinstance(definition, PythonDefinition) else None
 
 
-def _import(name: str, folder: Path, label: str) -> ModuleType:
+def import_from(name: str, folder: Path, label: str) -> ModuleType:
     # The folder stays on the path for imports inside functions; last, so that it shadows nothing.
     if str(folder) not in sys.path:
         sys.path.append(str(folder))

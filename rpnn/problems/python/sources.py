@@ -12,6 +12,9 @@ from typing import Any
 import numpy as np
 
 _MAX_CLOSURE_DEPTH = 8
+_NAME_FIELDS = ("id", "attr", "name", "value")  # of variables, attributes, imports and strings
+# With these, code can reach a definition without naming it.
+_REFLECTION = {"globals", "locals", "vars", "eval", "exec", "modules", "import_module"}
 
 
 def digest_values(parts: Iterable[Any]) -> str:
@@ -21,7 +24,44 @@ def digest_values(parts: Iterable[Any]) -> str:
 
 def digest_sources(module: str) -> str:
     """A hash of an imported module's source, and that of the neighbours which it imports."""
-    return _digest(_module_trees(module))
+    return _digest(sorted(map(ast.unparse, _module_trees(module).values())))
+
+
+def digest_object(module: str, attribute: str) -> str:
+    """Like `digest_sources`, but without the module's definitions that the object cannot reach."""
+    own, *neighbours = [*_module_trees(module).values()] or [ast.Module([], [])]
+    # A neighbour that imports the module back may use anything in it.
+    wanted = {attribute}.union(*map(_names_in, neighbours))
+    reached = _reachable(own.body, wanted)
+    return _digest([attribute, *map(ast.unparse, reached), *sorted(map(ast.unparse, neighbours))])
+
+
+def source_files(module: str) -> list[Path]:
+    """The files that `digest_sources` reads."""
+    return list(_module_trees(module))
+
+
+def _reachable(statements: list[ast.stmt], wanted: set[str]) -> list[ast.stmt]:
+    """All statements but the functions and classes that nothing among them refers to."""
+    kept: set[ast.stmt] = set()
+    while new := [s for s in statements if s not in kept and _may_matter(s, wanted, statements)]:
+        kept.update(new)
+        wanted = wanted.union(*map(_names_in, new))
+    return [statement for statement in statements if statement in kept]
+
+
+def _may_matter(statement: ast.stmt, wanted: set[str], module: list[ast.stmt]) -> bool:
+    if not isinstance(statement, ast.FunctionDef | ast.ClassDef) or wanted & _REFLECTION:
+        return True
+    if statement.name in wanted or statement.decorator_list:  # a decorator may register it
+        return True
+    bases = set().union(*map(_names_in, getattr(statement, "bases", ())))  # and so may a base
+    return any(isinstance(s, ast.ClassDef) and s.name in bases & wanted for s in module)
+
+
+def _names_in(tree: ast.AST) -> set[str]:
+    fields = (getattr(node, field, None) for node in ast.walk(tree) for field in _NAME_FIELDS)
+    return {name for name in fields if isinstance(name, str)}
 
 
 def _digest(texts: Iterable[str]) -> str:
@@ -56,22 +96,21 @@ def _describe(value: Any, depth: int) -> Iterator[str]:
         yield from _describe(item, depth - 1)
 
 
-def _module_trees(name: str) -> list[str]:
-    """Syntax trees, which comments and layout do not enter."""
+def _module_trees(name: str) -> dict[Path, ast.Module]:
+    """Syntax trees, which comments and layout do not enter. The module's own comes first."""
     file = getattr(sys.modules[name], "__file__", None)
     if not file or not file.endswith(".py"):
-        return []
+        return {}
     path = Path(file)
     root = path.parents[name.count(".") + (path.stem == "__init__")]
-    trees: dict[Path, str] = {}
+    trees: dict[Path, ast.Module] = {}
     pending = [path]
     while pending:
         path = pending.pop()
         if path not in trees:
-            tree = ast.parse(path.read_bytes())
-            trees[path] = ast.unparse(tree)
-            pending += _imported_files(tree, path, root)
-    return sorted(trees.values())
+            trees[path] = ast.parse(path.read_bytes())
+            pending += _imported_files(trees[path], path, root)
+    return trees
 
 
 def _imported_files(tree: ast.AST, path: Path, root: Path) -> Iterator[Path]:

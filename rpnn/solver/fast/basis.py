@@ -80,9 +80,11 @@ def draw_basis(seed: int, options: FastOptions, nominal_shape: float) -> Basis:
     largest = nominal_shape * options.shape_scale
     if not SHAPE_LIMITS[0] <= largest <= SHAPE_LIMITS[1]:
         raise UnusableBasis(f"shapes up to {largest:.3g} are outside {SHAPE_LIMITS}")
-    rng = np.random.default_rng(seed)
+    rng, shapes = np.random.default_rng(seed), (largest / SHAPE_RATIO, largest)
     for _ in range(DRAWS):
-        layer = HiddenLayer.draw(rng, options.neurons, (largest / SHAPE_RATIO, largest))
+        layer = HiddenLayer.draw(rng, options.neurons, shapes, distribution=options.distribution)
+        if layer.shapes.max() > SHAPE_LIMITS[1]:
+            raise UnusableBasis(f"the distribution gave a shape above {SHAPE_LIMITS[1]}")
         basis = Basis(layer, radau_points(options.points))
         if basis.usable:
             return basis

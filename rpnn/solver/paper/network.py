@@ -2,7 +2,7 @@
 
 A sum of 40 Gaussians costs 40 exponentials a point and component. Each interval's sum is
 therefore expanded once in Chebyshev polynomials, to a degree at which the two differ only by
-rounding.
+rounding. Other activations, which need not be smooth, are summed as they are.
 """
 
 import math
@@ -15,10 +15,12 @@ from numba import types
 from scipy.fft import dct
 
 from rpnn.arrays import Floats
+from rpnn.solver.activations import GAUSSIAN
 from rpnn.solver.layer import HiddenLayer
 from rpnn.solver.numba_ext.jit import entry_point
 
 BLOCK = 128  # points that share one pass of Clenshaw's recurrence, so that it vectorises
+SUMMED_AT_ONCE = 4096  # points, each of which takes memory for every neuron
 
 
 class TrainedInterval(NamedTuple):
@@ -28,12 +30,8 @@ class TrainedInterval(NamedTuple):
     weights: Floats
 
     def output(self, tau: Floats, derivative: bool) -> Floats:
-        """N or Ψ', (m, len(tau)), from the Gaussians themselves."""
-        if derivative:
-            basis = self.layer.trial_functions(tau)[1]
-        else:
-            offsets = tau[:, None] - self.layer.peaks[:, None, :]
-            basis = np.exp(-self.layer.shapes[:, None, :] * offsets**2)
+        """N or Ψ', (m, len(tau)), from the neurons themselves."""
+        basis = self.layer.trial_functions(tau)[1] if derivative else self.layer(tau)
         return (basis * self.weights[:, None, :]).sum(axis=-1)
 
     def mean_slope(self) -> Floats:
@@ -47,12 +45,23 @@ class PaperNetwork:
     def __init__(self, edges: Floats, states: Floats, intervals: Sequence[TrainedInterval]) -> None:
         self.edges, self.states, self.intervals = edges, states, intervals
         # Expanded now, so that the cost counts in the time of the solve. Slopes are seldom needed.
-        self._series = {False: _chebyshev_series(intervals, False)} if intervals else {}
+        self._series = {False: _chebyshev_series(intervals, False)} if self._is_gaussian else {}
+
+    @property
+    def _is_gaussian(self) -> bool:
+        return bool(self.intervals) and self.intervals[0].layer.activation == GAUSSIAN
+
+    def parameters(self) -> tuple[HiddenLayer, Floats]:
+        layers, weights = zip(*self.intervals, strict=True)
+        biases, shapes = np.array([(layer.biases, layer.shapes) for layer in layers]).swapaxes(0, 1)
+        return HiddenLayer(biases, shapes, layers[0].activation), np.array(weights)
 
     def evaluate(self, t: Floats, derivative: bool) -> Floats:
         if not self.intervals:
             known = np.full_like(self.states, np.nan) if derivative else self.states
             return np.repeat(known, len(t), axis=1)
+        if not self._is_gaussian:
+            return self._summed(t, derivative)
         if derivative not in self._series:
             self._series[derivative] = _chebyshev_series(self.intervals, derivative)
         # The kernel takes one type of array.
@@ -68,6 +77,18 @@ class PaperNetwork:
             times,
             out,
         )
+        return out
+
+    def _summed(self, t: Floats, derivative: bool) -> Floats:
+        edges, out = self.edges, np.empty((len(self.states), len(t)))
+        direction = math.copysign(1, edges[-1] - edges[0])
+        owners = np.searchsorted(direction * edges[1:-1], direction * t, side="right")
+        for k in np.unique(owners):
+            within = np.flatnonzero(owners == k)
+            for block in np.array_split(within, 1 + len(within) // SUMMED_AT_ONCE):
+                elapsed = t[block] - edges[k]
+                output = self.intervals[k].output(elapsed / (edges[k + 1] - edges[k]), derivative)
+                out[:, block] = output if derivative else self.states[:, [k]] + elapsed * output
         return out
 
 

@@ -8,7 +8,16 @@ from numbers import Integral, Real
 import numpy as np
 
 from rpnn.arrays import Floats
-from rpnn.solver.layer import PUBLISHED_BIASES, PUBLISHED_SHAPES, HiddenLayer
+from rpnn.solver.activations import ACTIVATIONS, GAUSSIAN, Activation, check_activation
+from rpnn.solver.checks import name_or_function
+from rpnn.solver.layer import (
+    DISTRIBUTIONS,
+    PUBLISHED_BIASES,
+    PUBLISHED_SHAPES,
+    UNIFORM,
+    Distribution,
+    HiddenLayer,
+)
 
 NODES: dict[str, Callable[[int], Floats]] = {
     "equispaced": lambda n: np.linspace(0, 1, n),
@@ -33,6 +42,8 @@ class PaperOptions:
     bias_max: float = PUBLISHED_BIASES[1]
     svd_cutoff: float | None = None
     nodes: str = "equispaced"
+    activation: Activation = GAUSSIAN
+    distribution: Distribution = UNIFORM
 
     def __post_init__(self) -> None:
         # One iteration cannot succeed: the stopping test would see only the untrained network.
@@ -48,6 +59,10 @@ class PaperOptions:
         if self.svd_cutoff is not None:
             self._require("svd_cutoff", Real, lambda c: 0 < c < 1, "a number between 0 and 1")
         self._require("nodes", str, NODES.__contains__, " or ".join(map(repr, NODES)))
+        name_or_function("activation", self.activation, ACTIVATIONS)
+        name_or_function("distribution", self.distribution, DISTRIBUTIONS)
+        if callable(self.activation):
+            check_activation(self.activation)
 
     def _require(self, name: str, kind: type, holds: Callable[..., bool], expected: str) -> None:
         value = getattr(self, name)
@@ -59,5 +74,5 @@ class PaperOptions:
 
     def draw_layer(self, rng: np.random.Generator, components: int) -> HiddenLayer:
         low, high = (self.shape_scale * bound for bound in PUBLISHED_SHAPES)
-        biases = (self.bias_min, self.bias_max)
-        return HiddenLayer.draw(rng, (components, self.neurons), (low, high), biases)
+        size, biases = (components, self.neurons), (self.bias_min, self.bias_max)
+        return HiddenLayer.draw(rng, size, (low, high), biases, self.distribution, self.activation)

@@ -113,7 +113,7 @@ class PaperStepper:
 
             layer = self._options.draw_layer(self._rng, y.size)
             problem = Collocation(self._fun, self._jac, self._mass, (t, y), end, layer, self._nodes)
-            fit = self._gauss_newton(problem, np.zeros_like(layer.shapes))
+            fit = self._gauss_newton(problem, np.zeros(layer.shapes.shape))
             if fit is not None and fit.error <= self._tol:
                 interval = TrainedInterval(layer, fit.weights)
                 self._warn_if_overfitted(interval, (t, y), end)

@@ -3,10 +3,16 @@
 import pandas as pd
 from matplotlib.figure import Figure
 
-from rpnn.study.plots.curves import against_shape_scale, against_stiffness, work_precision
+from rpnn.study.plots.curves import (
+    against_shape_scale,
+    against_stiffness,
+    own_measures,
+    work_precision,
+)
 from rpnn.study.plots.failures import failure_map
 from rpnn.study.plots.profiles import performance_profiles
 from rpnn.study.plots.seeds import correlation_intervals, seed_distributions, variance_bars
+from rpnn.study.plots.stability import stability_regions
 from rpnn.study.stats.analysis import Analysis
 
 __all__ = [
@@ -14,8 +20,10 @@ __all__ = [
     "against_stiffness",
     "correlation_intervals",
     "failure_map",
+    "own_measures",
     "performance_profiles",
     "seed_distributions",
+    "stability_regions",
     "standard_figures",
     "variance_bars",
     "work_precision",
@@ -35,6 +43,7 @@ def figures_of(analysis: Analysis) -> dict[str, Figure]:
         "work_precision": work_precision(summary),
         "against_stiffness": against_stiffness(summary),
         "against_shape_scale": against_shape_scale(summary),
+        "own_measures": own_measures(summary),
         "performance_profiles": performance_profiles(trials, miss_factor=miss_factor),
         "variance_bars": variance_bars(analysis.variance_shares),
         "correlation_intervals": correlation_intervals(analysis.correlations),

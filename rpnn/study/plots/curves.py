@@ -1,6 +1,7 @@
 """Medians over seeds, with their bands, against cost, parameters and the shape scale."""
 
 import json
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -8,11 +9,19 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from rpnn.errors import InputError
-from rpnn.study.labels import method_label, tolerance_of, varying_settings
+from rpnn.study.labels import method_label, tolerance_of, varying_options
 from rpnn.study.looks import spaced
 from rpnn.study.plots.parameters import parameter_axes
-from rpnn.study.plots.selection import HOLLOW, Selection, add_caption, add_legend, method_styles
+from rpnn.study.plots.selection import (
+    HOLLOW,
+    MOST_PANELS,
+    Selection,
+    add_caption,
+    add_legend,
+    method_styles,
+)
 from rpnn.study.plots.style import log_axis, log_limits, panels, short, styled, value_axis
+from rpnn.study.stats.summary import MEASURE, QUANTILES, measure_names
 from rpnn.study.stats.verdicts import TASK
 
 COSTS = {"time": "solve time (s)", "nfev": "function evaluations", "steps": "steps"}
@@ -107,13 +116,43 @@ def against_shape_scale(summary: pd.DataFrame) -> Figure | None:
     return figure
 
 
+@styled
+def own_measures(summary: pd.DataFrame) -> Figure | None:
+    """The user's measures against time, with a panel for each case and measure."""
+    names = measure_names(summary)[:_MOST_AXES]
+    if not names:
+        return None
+    shown = Selection(summary).few("case", MOST_PANELS // len(names)).few_methods()
+    styles, cases = method_styles(shown.rows), shown.rows.groupby("case", sort=False)
+    figure, axes = panels(
+        len(cases) * len(names), columns=max(len(names), 3 // len(names) * len(names))
+    )
+    for ax, ((case, rows), name) in zip(axes, product(cases, names), strict=True):
+        median, low, high = (MEASURE.format(name=name, statistic=s) for s in QUANTILES)
+        rows = rows[np.isfinite(rows[median]) & np.isfinite(rows["time_median"])]
+        for method, points in rows.groupby("method", sort=False):
+            style, times = styles[str(method)], points["time_median"]
+            ax.vlines(times, points[low], points[high], color=style["color"], alpha=0.5)
+            ax.plot(times, points[median], **style)
+        log_axis(ax.xaxis)
+        if len(rows):
+            value_axis(ax.yaxis, rows[median])
+        ax.set(title=short(str(case)), ylabel=short(name), xlim=log_limits(rows["time_median"]))
+    figure.supxlabel(COSTS["time"])
+    add_legend(figure, shown.timed(styles))
+    add_caption(
+        figure, "Each point is one tolerance, and a bar holds 90% of the seeds.", *shown.notes
+    )
+    return figure
+
+
 def _shape_scale_series(summary: pd.DataFrame) -> pd.DataFrame:
     """The rows along a shape_scale axis, with `method` naming everything else that they share."""
     keys = ["solver", "family", "options"]
     variants = summary[keys].drop_duplicates()
     options = [json.loads(text) for text in variants["options"]]
     variants["shape_scale"] = [settings.pop("shape_scale", np.nan) for settings in options]
-    others = varying_settings(variants["solver"], map(json.dumps, options))
+    others = varying_options(variants["solver"], map(json.dumps, options))
     variants["series"] = list(map(method_label, variants["family"], others))
     rows = summary.merge(variants, on=keys)
     rows = rows[rows.groupby([*TASK, "series"])["shape_scale"].transform("nunique") > 1]

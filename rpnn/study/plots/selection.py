@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 
 from rpnn.errors import InputError
 from rpnn.study.labels import PYTHON_NOTE, number, timed, tolerance_of
-from rpnn.study.looks import solver_colour, solver_marker, spaced, usual_rtol
+from rpnn.study.looks import OTHER_COLOURS, solver_colour, solver_marker, spaced, usual_rtol
 from rpnn.study.plots.style import short
 from rpnn.study.stats.verdicts import TOLERANCE
 
@@ -74,7 +74,7 @@ class Selection:
 
 
 def in_method_order(rows: pd.DataFrame) -> pd.DataFrame:
-    """One row per method. Those of RPNN come first, and those of a solver stay together."""
+    """One row per method. Those with seeds come first, and those of a solver stay together."""
     methods = rows.drop_duplicates("method")
     return methods.sort_values(["random", "solver"], ascending=[False, True], kind="stable")
 
@@ -83,9 +83,13 @@ def method_styles(rows: pd.DataFrame) -> dict[str, dict]:
     """Line properties for a few methods: the solver's colour and marker, and a variant's dash."""
     firsts = in_method_order(rows)
     variants = firsts.groupby("solver").cumcount()
+    colours: dict[str, str] = {}
+    for solver in firsts["solver"].unique():  # two of the user's solvers may share a colour
+        free = (c for c in (solver_colour(solver), *OTHER_COLOURS) if c not in colours.values())
+        colours[solver] = next(free, solver_colour(solver))
     return {
         label: {
-            "color": solver_colour(solver),
+            "color": colours[solver],
             "marker": solver_marker(solver),
             "linestyle": DASHES[variant],
             "fillstyle": _FILLS[variant],

@@ -24,7 +24,7 @@ def plot_replay(replay: Replay) -> Figure:
     figure, axes = panels(3, columns=1, size=(8.5, 2.1), sharex=True)
     solution_ax, error_ax, steps_ax = axes
     colour = solver_colour(configuration.solver)
-    if len(edges) > 1:
+    if len(edges) > 1 and replay.attempt.has_curve:
         t = _times(replay)
         y = replay.attempt.evaluate(t)
         expected = replay.reference(t) if replay.reference.available else None
@@ -34,7 +34,7 @@ def plot_replay(replay: Replay) -> Figure:
             _draw_error(error_ax, t, gaps.max(axis=0), replay, colour)
         _draw_steps(steps_ax, edges, colour)
     else:
-        solution_ax.set_title("The solver took no step.")
+        solution_ax.set_title("The solver gave no solution.")
     if not replay.reference.available:
         error_ax.set_title("There is no reference solution.")
     start, end = edges[[0, -1]] if len(edges) > 1 else configuration.case.problem.t_span

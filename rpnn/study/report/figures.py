@@ -19,6 +19,7 @@ _MAIN = {
     "failure_map": "Failures and misses",
     "seed_distributions": "The error of every seed",
     "against_shape_scale": "Error against the shape scale",
+    "own_measures": "Your measures against time",
 }
 _FINER = {
     "performance_profiles": "Performance profiles at equal tolerance",

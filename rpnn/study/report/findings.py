@@ -6,6 +6,7 @@ from rpnn.study.labels import SWEEP, timed
 from rpnn.study.report.wording import EVEN, counted, factor, listed, pace, place
 from rpnn.study.stats.analysis import Analysis
 from rpnn.study.stats.verdicts import TASK, measurements
+from rpnn.sweep.user_code import is_users
 
 EQUAL_ERROR, TROUBLE = "Speed at equal error", "Failures and misses"
 _MOST_NAMES = 3
@@ -151,9 +152,10 @@ def _troubles(summary: pd.DataFrame) -> list[str]:
     # Trials at harder tolerances than RPNN faced would make the classical solvers look worse.
     shared = classical[TASK].merge(seeded[TASK].drop_duplicates(), how="left", indicator=True)
     extra = (shared["_merge"] == "left_only").to_numpy() & (not seeded.empty)
+    who = "the seeded solvers" if seeded["solver"].map(is_users).any() else "RPNN"
     groups += [
         (f"{name or 'The classical solvers'} had", classical[~extra]),
-        (f"Where RPNN did not run, {name or 'the classical solvers'} had", classical[extra]),
+        (f"Where {who} did not run, {name or 'the classical solvers'} had", classical[extra]),
     ]
     return [
         f"{subject} {_kinds(rows)} in {counted(rows['trials'].sum(), 'trial')}{_where(rows)}."

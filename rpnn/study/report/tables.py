@@ -56,7 +56,7 @@ def finer_tables(analysis: Analysis) -> dict[str, Table]:
         "causes": _causes(analysis),
         "processors": _processors(analysis.times_by_processor),
         "other_speeds": _speeds(
-            "Speed at equal error against the other classical solvers",
+            "Speed at equal error against the other rivals",
             speedups[~speedups["chosen"]],
         ),
         "win_rates": _wins(analysis.win_rates),

@@ -12,7 +12,7 @@ _COLUMNS = [
     *SPAN_COLUMNS,
     *SPAN_COLUMNS.values(),
     *("time_s", "time_includes_python", "steps", "nfev", "stiffness_ratio", *FEATURES),
-    *("grid_points", "grid_spacing", "host", "processor"),
+    *("grid_points", "grid_spacing", "host", "processor", "measures"),
 ]
 
 

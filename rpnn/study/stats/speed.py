@@ -5,6 +5,7 @@ import pandas as pd
 
 from rpnn.study.labels import SWEEP
 from rpnn.study.stats.verdicts import TOLERANCE, plain
+from rpnn.sweep.user_code import is_users
 
 WORST_USEFUL_ERROR = 0.1
 """An answer with a larger error has no correct digit, so its time is not compared."""
@@ -17,7 +18,8 @@ _NAMES = ["case_id", "case", "solver", "family", "method"]
 def speedups(summary: pd.DataFrame) -> pd.DataFrame:
     """Compare each seeded method with each classical one (`rival`) at equal error, case by case.
 
-    `speedup` is the rival's time divided by the method's, so it is below 1 where RPNN is slower.
+    A user's solver, with seeds or without, has all the built-in ones as its rivals.
+    `speedup` is the rival's time divided by the method's, so it is below 1 if the method is slower.
     It is the geometric mean over the errors that both reached, from `error_low` to `error_high`.
     Nothing is extrapolated. If they reached no common error, but one of them was both faster and
     more accurate, `speedup` is a `bound` on its lead. Otherwise it is NaN. `chosen` marks the rival
@@ -25,7 +27,10 @@ def speedups(summary: pd.DataFrame) -> pd.DataFrame:
     """
     curves = _TimeCurves(summary)
     methods = curves.methods
-    table = curves.compare(methods[methods["random"]], methods[~methods["random"]], ["case_id"])
+    random, users = methods["random"], methods["solver"].map(is_users).astype(bool)
+    ours = curves.compare(methods[random & ~users], methods[~random], ["case_id"])
+    theirs = curves.compare(methods[users], methods[~users], ["case_id"])
+    table = pd.concat([ours, theirs], ignore_index=True)
     preferred = table.assign(failed=~table["rival_answered"]).sort_values(
         ["rival_includes_python", "speedup", "failed"]
     )

@@ -1,5 +1,8 @@
 """Statistics over the seeds of each configuration."""
 
+import re
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 
@@ -11,10 +14,12 @@ from rpnn.study.stats.intervals import (
     seeds_for_rate,
 )
 from rpnn.study.stats.verdicts import MISS_FACTOR, configurations, floats, judge
+from rpnn.sweep.store.frame import measure_columns
 
 QUANTILES = {"median": 0.5, "q05": 0.05, "q95": 0.95}
 ENOUGH_SEEDS = seeds_for_rate(0.05)  # fewer cannot bound the 5% and 95% quantiles
 WORST_SEEDS = 3
+MEASURE = "measure_{name}_{statistic}"
 
 Columns = dict[str, np.ndarray]
 
@@ -24,7 +29,8 @@ def summarize(trials: pd.DataFrame, *, miss_factor: float = MISS_FACTOR) -> pd.D
 
     A miss is a success whose error exceeds `miss_factor` tolerances. A trial without an answer
     counts as infinitely wrong and slow. Columns that end in `_low` and `_high` are 95% intervals.
-    They are NaN where there are too few seeds, and for solvers that take no seed.
+    They are NaN where there are too few seeds, and for solvers that take no seed. A user's measure
+    has `measure_NAME_median`, `_q05` and `_q95`, over the seeds that gave it a value.
     """
     table = configurations(trials)
     judged = judge(trials, table, miss_factor)
@@ -51,12 +57,21 @@ def summarize(trials: pd.DataFrame, *, miss_factor: float = MISS_FACTOR) -> pd.D
     for work in ("steps", "nfev"):
         done = pd.Series(floats(trials[work])).where(judged["ok"], np.inf)
         columns[f"{work}_median"] = samples(done).quantile(0.5)
+    for name, values in measure_columns(trials).items():
+        for statistic, q in QUANTILES.items():
+            columns[MEASURE.format(name=name, statistic=statistic)] = samples(values).quantile(q)
     columns["seeds_for_median"] = seeds_for_median(columns["spread_decades"])
     columns["too_few_seeds"] = table["random"].to_numpy() & (columns["trials"] < ENOUGH_SEEDS)
 
     summary = pd.concat([table, pd.DataFrame(columns), _worst(trials, judged, count)], axis=1)
     summary.loc[~summary["random"], [c for c in columns if c.endswith(("_low", "_high"))]] = np.nan
     return summary if SWEEP in trials else summary.drop(columns=SWEEP)
+
+
+def measure_names(columns: Iterable[str]) -> list[str]:
+    """The user's measures, from the columns of a summary."""
+    pattern = re.compile(MEASURE.format(name="(.+)", statistic="median"))
+    return [found[1] for found in map(pattern.fullmatch, columns) if found]
 
 
 def least_robust(summary: pd.DataFrame) -> pd.DataFrame:

@@ -11,17 +11,28 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rpnn.study.labels import Settings, exact_number, method_label, tolerance_of, varying_settings
+from rpnn.reading.text import free_name
+from rpnn.study.labels import (
+    Settings,
+    every_option,
+    exact_number,
+    method_label,
+    tolerance_of,
+    varying_options,
+    varying_settings,
+)
 from rpnn.study.looks import solver_colour
 from rpnn.study.report.export import write_csv
 from rpnn.study.stats.columns import studied_trials
-from rpnn.study.stats.summary import least_robust, summarize
+from rpnn.study.stats.summary import MEASURE, least_robust, measure_names, summarize
 from rpnn.study.stats.verdicts import floats, judging_grid
 from rpnn.study.tracking.content import TRIALS_TABLE, RunContent
 from rpnn.study.tracking.trials_table import write_trials_table
 from rpnn.study.tracking.ui_pages import COLOUR_TAG, SavedView
 from rpnn.study.tracking.views import chart_metrics, saved_views
 from rpnn.sweep.columns import SCHEMA
+from rpnn.sweep.roles import override_settings
+from rpnn.sweep.store.frame import measure_columns
 from rpnn.sweep.store.reader import Store
 
 SERIES_SEEDS = 100
@@ -47,7 +58,7 @@ _LEADING = ["seed", "status", "span_error", "span_error_in_tolerances", "time_s"
 _LEFT_OUT = [
     *("config_id", "case_id", "problem", "parameters", "solver", "options", "rtol", "atol"),
     *("stiffness_ratio", "grid_points", "grid_spacing", "dense_points", "version", "versions"),
-    *("atol_by_state", "parameter_roles"),
+    *("atol_by_state", "parameter_roles", "measures"),
 ]
 
 
@@ -116,6 +127,9 @@ class SweepRuns:
             "missed": statistics["misses"],
             "failed_or_missed_rate": statistics["unreliable_rate"],
         }
+        for name in measure_names(statistics):
+            if pd.notna(median := statistics[MEASURE.format(name=name, statistic="median")]):
+                metrics[free_name(name, "measure_", {*_STATISTICS, *metrics})] = median
         parameters, _ = self._varied[statistics["config_id"]]
         return RunContent(
             name=self._run_name(statistics),
@@ -141,14 +155,17 @@ def _read_plan(store: Store) -> tuple[dict[str, tuple[Settings, Settings]], pd.D
     methods: dict[tuple[str, str], int] = {}
     for config_id, text in store.definitions():
         stored = json.loads(text)
-        case = stored["problem"]["name"], json.dumps(stored["problem"]["parameters"])
+        problem, parameters = stored["problem"], stored["problem"]["parameters"]
+        overrides = {name: value for name, value, _ in override_settings(problem, parameters)}
+        case = problem["name"], json.dumps(parameters | overrides)
         method = stored["solver"], json.dumps(stored["options"])
         rows.append({"rtol": stored["rtol"], "random": stored["seeds"] != [None]})
         places[config_id] = (
             cases.setdefault(case, len(cases)),
             methods.setdefault(method, len(methods)),
         )
-    by_case, by_method = (varying_settings(*zip(*keys, strict=True)) for keys in (cases, methods))
+    by_case = varying_settings(*zip(*cases, strict=True))
+    by_method = varying_options(*zip(*methods, strict=True))
     varied = {c: (by_case[case], by_method[method]) for c, (case, method) in places.items()}
     return varied, pd.DataFrame(rows)
 
@@ -160,8 +177,9 @@ def _judged_on(trials: pd.DataFrame) -> str:
 def _params(trial: pd.Series) -> dict[str, str]:
     names = ("problem", "solver", "rtol", "atol", "grid_points", "repeats")
     params = {name: trial[name] for name in names} | trial[["atol_by_state"]].dropna().to_dict()
-    for packed, prefix in (("options", "option_"), ("parameters", "param_")):
-        for name, value in json.loads(trial[packed]).items():
+    options = every_option(trial["solver"], trial["options"])
+    for settings, prefix in ((options, "option_"), (json.loads(trial["parameters"]), "param_")):
+        for name, value in settings.items():
             params[prefix + name if name in params else name] = value
     return {name: _text(value) for name, value in params.items()}
 
@@ -182,6 +200,8 @@ def _series(rows: pd.DataFrame, worst_trial_id: str) -> dict[str, dict[int, floa
     rows = rows[(np.arange(len(rows)) < SERIES_SEEDS) | (rows["trial_id"] == worst_trial_id)]
     steps = rows["seed"].fillna(0).tolist()
     columns = {name: floats(rows[name]) for name in _SERIES}
+    for name, values in measure_columns(rows).dropna(axis="columns", how="all").items():
+        columns[free_name(str(name), "measure_", {"ok"})] = floats(values)
     if not (ok := rows["status"] == "ok").all():
         columns["ok"] = floats(ok)
     return {
@@ -192,4 +212,5 @@ def _series(rows: pd.DataFrame, worst_trial_id: str) -> dict[str, dict[int, floa
 
 def _write_trials(rows: pd.DataFrame, folder: Path) -> None:
     columns = [name for name in SCHEMA.names if name not in _LEADING + _LEFT_OUT]
-    write_csv(rows[_LEADING + columns], folder / "trials.csv")
+    table = pd.concat([rows[_LEADING], measure_columns(rows), rows[columns]], axis="columns")
+    write_csv(table, folder / "trials.csv")

@@ -27,7 +27,7 @@ _ALLOWED_TIMEOUTS = 10
 # further nodes for as long as none of them is known to be sound.
 _FEWEST_CRASHES, _MOST_CRASHES = 2, 6
 _MOST_NODE_LOSSES = 20  # beyond this, suspect the task of taking its nodes down
-_REQUIREMENTS = "Every node needs this version of rpnn, and the packages that the problems import"
+_REQUIREMENTS = "Every node needs this version of rpnn, and the packages that your code imports"
 _OF_IMPORTS = ("ImportError", "ModuleNotFoundError", "InputError")
 
 
@@ -107,7 +107,8 @@ class Scheduler:
                 if other is not node:
                     self.nodes.strike(other, reason)
         elif failure.cause == "exception":
-            name, needs = task.case.case.problem.name, f". {_REQUIREMENTS}"
+            code = {name for part in (task.batch.parts if task.batch else ()) for name in part.code}
+            name, needs = " or ".join([task.case.case.problem.name, *code]), f". {_REQUIREMENTS}"
             fault = f"a worker on {node.host} could not load {name}: {failure.message}"
             self.nodes.set_aside(node, fault + needs * failure.message.startswith(_OF_IMPORTS))
             return self._again.append(task)

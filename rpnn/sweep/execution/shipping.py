@@ -43,7 +43,7 @@ def pack_modules(names: Iterable[str]) -> tuple[Parcel, ...]:
     if (size := _size(code)) > MOST_BYTES:
         largest = max(code, key=lambda path: path.stat().st_size)
         raise InputError(
-            f"the problems' Python modules come to {size / 2**20:.0f} MiB (most of all {largest}), "
+            f"the sweep's Python modules come to {size / 2**20:.0f} MiB (most of all {largest}), "
             f"and at most {MOST_BYTES // 2**20} MiB are sent to workers. Install them on the nodes."
         )
     for root, paths in files.items():

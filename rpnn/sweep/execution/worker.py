@@ -36,6 +36,8 @@ class Setup:
     needs_kernels: bool
     modules: tuple[Parcel, ...]
     """The user's Python modules, packed by `shipping`."""
+    code: frozenset[str] = frozenset()
+    """The fingerprints of the user's solvers and measures, so that an edit gets a new sandbox."""
     version: str = __version__
 
 
@@ -144,7 +146,7 @@ def _trials(
     pickled: bytes, parts: list[Part], allowance: float, budget: float
 ) -> Iterator[dict[str, Any]]:
     from rpnn.sweep.configuration import Configuration
-    from rpnn.sweep.trial.runner import run_trial, warm_up
+    from rpnn.sweep.trial.runner import rehearse, run_trial, warm_up
 
     set_deadline(allowance)
     reference = _load_reference(pickled)
@@ -153,6 +155,8 @@ def _trials(
         configuration = Configuration(reference.case, **part)
         set_deadline(allowance)
         warm_up(configuration)
+        set_deadline(configuration.timeout)
+        rehearse(configuration, configuration.seeds[0])
         for seed in configuration.seeds:
             set_deadline(configuration.timeout)
             # A large grid must not turn a success into a timeout.

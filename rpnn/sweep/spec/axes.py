@@ -1,4 +1,4 @@
-"""Values in a sweep file: one value, a list of them, or a log-spaced range."""
+"""Values in a sweep file: one value, a list of them, or a range."""
 
 import math
 import re
@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from rpnn.arrays import Floats
 from rpnn.errors import InputError
 from rpnn.problems.expressions.parser import read_constant
 from rpnn.reading.document import Document
@@ -17,7 +18,8 @@ from rpnn.reading.yaml_reader import Place
 
 MAX_RANGE_COUNT = 10_000
 _RANGE_DIGITS = 6
-_RANGE_FORM = "{log: [first, last], count: n}"
+SCALES = ("log", "linear")
+_RANGE_FORM = "{log: [first, last], count: n} or {linear: [first, last], count: n}"
 # Whoever types 1-10 means a range, and not -9.
 _DASHED_RANGE = re.compile(rf"{UNSIGNED_NUMBER} *[-{MINUS_SIGNS}] *{UNSIGNED_NUMBER}")
 _MOST_LISTED = 30
@@ -64,9 +66,9 @@ class TypedValue:
             raise self.error("is an empty list, which would leave nothing to run")
         return [self._child(index) for index in range(len(self.value))]
 
-    def axis(self) -> list["TypedValue"]:
-        """The members, with ranges written out."""
-        return [value for item in self.items() for value in item._range_or_self()]
+    def axis(self, whole: bool = False) -> list["TypedValue"]:
+        """The members, with ranges written out, and rounded if they must be `whole` numbers."""
+        return [value for item in self.items() for value in item._range_or_self(whole)]
 
     def text(self) -> str:
         if not isinstance(self.value, str) or not self.value.strip():
@@ -105,25 +107,44 @@ class TypedValue:
     def _child(self, key: str | int) -> "TypedValue":
         return TypedValue(self.document, (*self.place, key), self.value[key])
 
-    def _range_or_self(self) -> list["TypedValue"]:
+    def _range_or_self(self, whole: bool) -> list["TypedValue"]:
         if not isinstance(self.value, dict):
             return [self]
-        if self.value.keys() != {"log", "count"}:
+        if set(self.value) not in [{scale, "count"} for scale in SCALES]:
             raise self.expected(f"a value, a list or a range {_RANGE_FORM}")
-        ends = [end.number() for end in self._child("log").items()]
-        if len(ends) != 2 or 0 in ends or (ends[0] > 0) != (ends[1] > 0):
-            raise self._child("log").expected(
-                "[first, last]: two values of one sign, not exponents"
-            )
         count = self._child("count").integer(2, MAX_RANGE_COUNT)
-        # Rounded, so that 1000 in a range is the same trial as 1000 in a list, on any machine.
-        inner = [
-            float(f"{v:.{_RANGE_DIGITS}g}") for v in np.geomspace(ends[0], ends[1], count)[1:-1]
-        ]
-        values = [ends[0], *inner, ends[1]]
-        if len(set(values)) < count:
-            raise self.error(f"its values do not differ in {_RANGE_DIGITS} digits; list them")
+        values = self.values_at(np.linspace(0, 1, count), whole)
+        if len({value.value for value in values}) < count:
+            digits = "as whole numbers" if whole else f"in {_RANGE_DIGITS} digits"
+            raise self.error(f"its values do not differ {digits}; list them")
+        return values
+
+    def values_at(self, shares: Floats, whole: bool = False) -> list["TypedValue"]:
+        """The values at these shares of the way through a `log` or `linear` range."""
+        node = self._child(scale := "log" if "log" in self.value else "linear")
+        ends = [end.number() for end in node.items()]
+        if scale == "log" and (len(ends) != 2 or 0 in ends or (ends[0] > 0) != (ends[1] > 0)):
+            raise node.expected("[first, last]: two values of one sign, not exponents")
+        if len(ends) != 2:
+            raise node.expected("[first, last]")
+        values = _spaced(scale, ends[0], ends[1], shares)
+        if whole:
+            values = list(map(round, values))
+        elif all(isinstance(end, int) for end in ends):
+            values = [int(value) if value == int(value) else value for value in values]
         return [TypedValue(self.document, self.place, value) for value in values]
+
+
+def _spaced(scale: str, first: float, last: float, shares: Floats) -> list[float]:
+    """Rounded, so that 1000 in a range is the same trial as 1000 in a list, on any machine."""
+    if scale == "log":
+        decades = np.interp(shares, (0, 1), np.log10([abs(float(first)), abs(float(last))]))
+        values = [float(f"{math.copysign(10**d, first):.{_RANGE_DIGITS}g}") for d in decades]
+    else:
+        places = _RANGE_DIGITS - math.floor(math.log10(abs(last / 2 - first / 2) or 1.0))
+        values = [round(first * (1 - s) + last * s, places) + 0.0 for s in shares.tolist()]
+    ends = {0.0: first, 1.0: last}
+    return [ends.get(share, value) for share, value in zip(shares.tolist(), values, strict=True)]
 
 
 def listing(values: Iterable[Any]) -> str:

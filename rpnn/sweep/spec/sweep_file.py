@@ -2,28 +2,28 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from itertools import groupby
+from functools import cache
+from os import PathLike
 from pathlib import Path
+from typing import Any
 from unicodedata import category
 
 from rpnn.errors import InputError
-from rpnn.problems import Problem, load_problem
-from rpnn.problems.expressions.parser import canonical_name
 from rpnn.reading.document import read_document
-from rpnn.reading.text import did_you_mean
 from rpnn.sweep.configuration import Case, Configuration
-from rpnn.sweep.grid import Grid
-from rpnn.sweep.spec.axes import TypedValue, combinations, count_combinations, listing
-from rpnn.sweep.spec.solver_entries import RUN_KEYS, Runs, SolverEntry, merge_runs
+from rpnn.sweep.spec.axes import TypedValue
+from rpnn.sweep.spec.from_python import document_of
+from rpnn.sweep.spec.options import Finder
+from rpnn.sweep.spec.problem_entries import INHERITED_KEYS, ProblemEntry, problem_entries
+from rpnn.sweep.spec.solver_entries import Runs, merge_runs
+from rpnn.sweep.user_code import UserObject
 
 MAX_TRIALS = 10_000_000
 MAX_CONFIGURATIONS = 1_000_000
 MAX_CASES = 100_000
-MAX_GRID_POINTS = 1_000_000_000
 MAX_NAME_LENGTH = 200
 
-# Given at the top of the file, these hold for each problem that does not give its own.
-_INHERITED_KEYS = ("solvers", "grid", "dense_points", *RUN_KEYS)
+SweepSource = str | PathLike[str] | Mapping[str, Any]
 
 
 @dataclass(frozen=True)
@@ -45,6 +45,12 @@ class Sweep:
     def cases(self) -> tuple[Case, ...]:
         return tuple(self._runs)
 
+    @property
+    def code(self) -> set[UserObject]:
+        """What it names as 'module:object', apart from problems."""
+        distinct = {id(runs): runs for runs in self._runs.values()}.values()
+        return {code for runs in distinct for run in runs.values() for code in run.code.values()}
+
     def configurations(self) -> Iterator[Configuration]:
         """Each configuration once, case by case, in the order of the file."""
         for case, runs in self._runs.items():
@@ -52,14 +58,18 @@ class Sweep:
                 yield Configuration(case, *run)
 
 
-def load_sweep(path: str | Path) -> Sweep:
-    path = Path(path)
-    document = read_document(path)
+def load_sweep(source: SweepSource) -> Sweep:
+    """Read a sweep file, or a dict with its keys, whose paths start from the current folder."""
+    path = Path("sweep") if isinstance(source, Mapping) else Path(source)
+    document = document_of(source) if isinstance(source, Mapping) else read_document(path)
     root = TypedValue(document, (), document.data)
-    top = root.entries(("name", "problems", *_INHERITED_KEYS))
+    top = root.entries(("name", "problems", *INHERITED_KEYS))
     name = _name(top["name"]) if "name" in top else path.stem
     problems = root.required("problems", "[hires]").items()
-    entries = [_ProblemEntry(node, top, path.parent) for node in problems]
+    find = _finder(path.parent)
+    entries = [
+        entry for node in problems for entry in problem_entries(node, top, path.parent, find)
+    ]
     _require_within_limits(root, entries)
 
     cases: dict[str, Case] = {}
@@ -76,61 +86,20 @@ def load_sweep(path: str | Path) -> Sweep:
     return Sweep(name, path, document.text, runs, *counts, axes, notices)
 
 
-class _ProblemEntry:
-    """One item of `problems`. It can be counted before it is expanded."""
+def _finder(folder: Path) -> Finder:
+    find_once = cache(UserObject.find)
 
-    def __init__(self, node: TypedValue, top: Mapping[str, TypedValue], folder: Path) -> None:
-        is_mapping = isinstance(node.value, dict)
-        own = node.entries(("problem", "parameters", *_INHERITED_KEYS)) if is_mapping else {}
-        self._problem = _problem(node.required("problem", "hires") if is_mapping else node, folder)
-        self._parameters = own.get("parameters", node)
-        self._axes = (
-            _parameter_axes(own["parameters"], self._problem) if "parameters" in own else {}
-        )
-        self.case_count = count_combinations(self._axes)
+    def find(node: TypedValue) -> UserObject:
+        name = node.text()
+        try:
+            return find_once(name, folder)
+        except InputError as error:
+            raise node.error(str(error)) from None
 
-        settings = {**top, **own}
-        if "solvers" not in settings:
-            raise node.error("has no solvers; add, for example, 'solvers: [rpnn, radau]'")
-        self.solvers = [
-            SolverEntry(item, settings, self._problem) for item in settings["solvers"].items()
-        ]
-        self._grid_node = settings.get("grid", node)
-        self._grid = _grid(settings["grid"]) if "grid" in settings else Grid()
-        dense = settings.get("dense_points")
-        self._dense_points = dense.integer(2, MAX_GRID_POINTS) if dense else None
-
-    def cases(self) -> Iterator[Case]:
-        for parameters in combinations(self._axes):
-            try:
-                problem = self._problem.with_parameters(parameters)
-            except ValueError as error:
-                raise self._parameters.error(f"with {parameters}: {error}") from None
-            length = abs(problem.t_span[1] - problem.t_span[0])
-            if (self._grid.start or 0.0) >= length:
-                raise self._grid_node.error(
-                    f"start must be less than the span's length, {length:g}"
-                )
-            for solver in self.solvers:
-                solver.require_able_to_solve(problem)
-            yield Case(problem, self._grid, self._dense_points)
-
-    def describe(self) -> Iterator[str]:
-        yield self._problem.name
-        yield from (f"  {name}: {listing(values)}" for name, values in self._axes.items())
-        by_tolerances = groupby(
-            self.solvers, lambda s: [entry.describe() for entry in s.tolerances]
-        )
-        for tolerances, solvers in by_tolerances:
-            yield "  " + ", ".join(solver.describe() for solver in solvers)
-            yield from (f"    {line}" for line in tolerances)
-
-    def notices(self) -> Iterator[str]:
-        entries = (entry for solver in self.solvers for entry in solver.tolerances)
-        return filter(None, (entry.notice(self._problem) for entry in entries))
+    return find
 
 
-def _require_within_limits(root: TypedValue, entries: list[_ProblemEntry]) -> None:
+def _require_within_limits(root: TypedValue, entries: list[ProblemEntry]) -> None:
     pairs = [(entry.case_count, solver) for entry in entries for solver in entry.solvers]
     for what, count, limit in (
         ("trials", sum(cases * s.trial_count for cases, s in pairs), MAX_TRIALS),
@@ -149,39 +118,3 @@ def _name(node: TypedValue) -> str:
     if len(name) > MAX_NAME_LENGTH or any(category(letter) == "Cc" for letter in name):
         raise node.expected(f"one line of at most {MAX_NAME_LENGTH} characters")
     return name
-
-
-def _problem(node: TypedValue, folder: Path) -> Problem:
-    name = node.text()
-    try:
-        return load_problem(name, folder=folder)
-    except InputError as error:
-        raise node.error(str(error)) from None
-
-
-def _parameter_axes(node: TypedValue, problem: Problem) -> dict[str, list[float]]:
-    axes: dict[str, list[float]] = {}
-    for typed, values in node.entries().items():
-        name = typed if typed in problem.parameters else canonical_name(typed) or typed
-        if name in axes:
-            raise values.error("is given twice, in two spellings")
-        if name not in problem.parameters:
-            hint = did_you_mean(name, problem.parameters)
-            raise values.error(f"{problem.name} has no parameter {name!r}{hint}")
-        axes[name] = list(dict.fromkeys(value.number() for value in values.axis()))
-    return axes
-
-
-def _grid(node: TypedValue) -> Grid:
-    if not isinstance(node.value, dict):
-        return Grid(node.integer(2, MAX_GRID_POINTS))
-    given = node.entries(("points", "spacing", "start"))
-    points = given["points"].integer(2, MAX_GRID_POINTS) if "points" in given else Grid.points
-    spacing = given["spacing"].text() if "spacing" in given else "linear"
-    if spacing == "log":
-        return Grid(points, "log", given["start"].positive() if "start" in given else None)
-    if spacing != "linear":
-        raise given["spacing"].expected("linear or log")
-    if "start" in given:
-        raise given["start"].error("applies only with 'spacing: log'")
-    return Grid(points)

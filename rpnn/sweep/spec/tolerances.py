@@ -8,7 +8,7 @@ from rpnn.problems import Problem
 from rpnn.problems.expressions.parser import canonical_name
 from rpnn.reading.text import did_you_mean
 from rpnn.sweep.configuration import OTHER_STATES
-from rpnn.sweep.spec.axes import TypedValue, listing
+from rpnn.sweep.spec.axes import SCALES, TypedValue, listing
 
 _SUGGESTED = "suggested"
 
@@ -30,7 +30,7 @@ class ToleranceEntry:
         self._node, self._atol_node, self._ratio = node, node, 1.0
         self._atols: list[float | ByState] = []
         self._by_state: list[tuple[TypedValue, ByState]] = []
-        if not isinstance(node.value, dict) or "log" in node.value:
+        if not isinstance(node.value, dict) or node.value.keys() & SCALES:
             self._rtols = _relative(node)
             return
         node.entries(("rtol", "atol", "log"))
@@ -103,7 +103,8 @@ class ToleranceEntry:
 
 def _is_range(typed: dict) -> bool:
     """A state may be named log or count, but its atol is no list."""
-    return isinstance(typed.get("log"), list) or typed.keys() in ({"log"}, {"count"})
+    has_ends = any(isinstance(typed.get(scale), list) for scale in SCALES)
+    return has_ends or typed.keys() in ({"log"}, {"count"})
 
 
 def _by_state(node: TypedValue) -> ByState:

@@ -1,12 +1,14 @@
 """Stored rows as a DataFrame, with the packed columns spread out for filtering and plotting."""
 
 import json
-from collections.abc import Container
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+
+from rpnn.reading.text import free_name
+from rpnn.sweep.columns import UNSTORED_DEFAULTS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -16,7 +18,7 @@ _MOST_STATES = 10  # larger systems keep their per-component errors in the list 
 
 
 def to_frame(table: pa.Table, whole: "pd.DataFrame | None" = None) -> "pd.DataFrame":
-    """Add a column for each solver option, problem parameter and per-component error.
+    """Add a column for each user's measure, solver option, parameter and per-component error.
 
     A name that is taken gets the prefix `option_` or `param_`. If the table is a part of
     `whole`, it gets the columns that the options and parameters of that would give.
@@ -25,20 +27,31 @@ def to_frame(table: pa.Table, whole: "pd.DataFrame | None" = None) -> "pd.DataFr
 
     frame = table.to_pandas(use_threads=False)
     frame["seed"] = table["seed"].to_pandas(types_mapper={pa.int64(): pd.Int64Dtype()}.get)
-    added = _component_errors(table)
+    added: dict[Any, Any] = _component_errors(table) | dict(measure_columns(frame).items())
     for packed, prefix in (("options", "option_"), ("parameters", "param_")):
         texts = list((frame if whole is None else whole)[packed].unique())
         codes = pd.Index(texts).get_indexer(frame[packed])
         values = pd.DataFrame([json.loads(text) for text in texts])
         for name in values:
-            added[_free_name(name, prefix, {*frame, *added})] = values[name].array.take(codes)
+            column = pd.Series(values[name].array.take(codes))
+            for solver, defaults in UNSTORED_DEFAULTS.items() if packed == "options" else ():
+                if name in defaults:
+                    column = column.mask(
+                        column.isna() & (frame["solver"] == solver), defaults[name]
+                    )
+            added[free_name(name, prefix, {*frame, *added})] = column
     return pd.concat([frame, pd.DataFrame(added, index=frame.index)], axis="columns")
 
 
-def _free_name(name: str, prefix: str, taken: Container[str]) -> str:
-    while name in taken:
-        name = prefix + name
-    return name
+def measure_columns(trials: "pd.DataFrame") -> "pd.DataFrame":
+    """The stored column `measures`, spread out."""
+    import pandas as pd
+
+    if "measures" not in trials:
+        return pd.DataFrame(index=trials.index)
+    codes, texts = trials["measures"].factorize()
+    values = pd.DataFrame(json.loads(f"[{','.join(texts)}]"), dtype=float)
+    return values.reindex(codes).set_axis(trials.index)
 
 
 def _component_errors(table: pa.Table) -> dict[str, np.ndarray]:

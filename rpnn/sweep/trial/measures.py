@@ -1,11 +1,14 @@
-"""A solution's errors: over the whole span, which gives the verdict, and on the grid."""
+"""A solution's errors: over the whole span, which gives the verdict, on the grid, and by users."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from rpnn.arrays import Floats
+from rpnn.reading.text import shorten
 from rpnn.solver.judging import Curve, Samples
+from rpnn.sweep.configuration import Configuration
 from rpnn.sweep.trial.reference import Reference
 
 
@@ -58,6 +61,37 @@ def measure_errors(
         "linf": largest.tolist(),
         "mae": (total / reference.case.grid.points).tolist(),
     }
+
+
+def apply_measures(
+    configuration: Configuration, solution: Curve, reference: Reference
+) -> tuple[dict[str, float | None], list[str]]:
+    """The values of the user's measures, and a sentence for each that has none."""
+    problem, values, complaints = configuration.case.problem, {}, []
+    curves = [_in_any_order(curve, problem.t_span) for curve in (solution, reference)]
+    for name, function in configuration.measures.items():
+        try:
+            value = configuration.code[function].load()(problem, *curves)
+            if np.size(value) != 1 or np.asarray(value).dtype.kind not in "biuf":
+                raise TypeError(f"it must return one number, not {shorten(repr(value))}")
+            number = float(np.asarray(value).item())
+        except Exception as error:  # the trial itself stands
+            number = math.nan
+            complaints.append(f"The measure {name} failed: {type(error).__name__}: {error}.")
+        values[name] = None if math.isnan(number) else number
+    return values, complaints
+
+
+def _in_any_order(curve: Curve, t_span: tuple[float, float]) -> Curve:
+    """A solver's curve expects a vector in the order solved, and a measure may ask otherwise."""
+
+    def evaluate(t: Any) -> Floats:
+        times = np.array(t, dtype=float, ndmin=1)
+        order = np.argsort(times * np.sign(t_span[1] - t_span[0]))
+        values = curve(times[order])[:, np.argsort(order)]
+        return values if np.ndim(t) else values[:, 0]
+
+    return evaluate
 
 
 def _require_finite(samples: Samples) -> None:

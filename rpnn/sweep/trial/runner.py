@@ -11,32 +11,50 @@ import numpy as np
 
 from rpnn.arrays import Floats
 from rpnn.solver.matching import matcher
-from rpnn.sweep.configuration import Configuration
+from rpnn.sweep.configuration import Configuration, canonical_json
 from rpnn.sweep.grid import Grid
 from rpnn.sweep.rows import Row, unfinished_row
-from rpnn.sweep.trial.measures import NotFinite, measure_errors, measure_span
+from rpnn.sweep.trial.measures import NotFinite, apply_measures, measure_errors, measure_span
 from rpnn.sweep.trial.reference import Reference
-from rpnn.sweep.trial.solvers import SOLVERS, includes_python, prepare
-from rpnn.sweep.trial.solvers.attempt import Attempt, Curve
+from rpnn.sweep.trial.solvers import SOLVERS, includes_python, prepare, solver_of
+from rpnn.sweep.trial.solvers.attempt import Attempt, BadResult, Curve
 from rpnn.sweep.trial.solvers.classical_form import StallError
 from rpnn.sweep.trial.threads import one_thread
+from rpnn.sweep.user_code import UserObject
 
 # A first solve shorter than this is not timed: cold caches and a new seed's set-up would show.
 SHORT_SOLVE_S = 0.02
 
 
+_rehearsed: set[tuple[UserObject, str]] = set()
+
+
 @lru_cache(maxsize=64)
 def warm_up(configuration: Configuration) -> None:
-    """Compile or load what the configuration needs, so that no trial's time includes that."""
-    problem, solver = configuration.case.problem, SOLVERS[configuration.solver]
+    """Compile or load what the configuration needs, so that no trial's time includes that.
+
+    If a user's code cannot be imported, that is raised: it is the node's fault, not the trial's.
+    """
+    for code in configuration.code.values():
+        code.load()
+    problem, solver = configuration.case.problem, solver_of(configuration)
     matcher()
     # Whatever goes wrong here will go wrong in the trial too, which reports it.
     with suppress(Exception), one_thread(), np.errstate(all="ignore"):
-        if solver.seeded or solver.compiled:
+        if configuration.solver in SOLVERS and (solver.seeded or solver.compiled):
             attempt = prepare(configuration, max_steps=1)(configuration.seeds[0])
             attempt.evaluate(attempt.edges)
         else:
             problem.fun(problem.t_span[0], np.array(problem.y0))
+
+
+def rehearse(configuration: Configuration, seed: int | None) -> None:
+    """Call a user's solver once for each problem without timing it, since it may compile."""
+    code = configuration.code.get(configuration.solver)
+    if code and (key := (code, configuration.case.problem.fingerprint)) not in _rehearsed:
+        _rehearsed.add(key)
+        with suppress(Exception), one_thread(), np.errstate(all="ignore"):
+            prepare(configuration)(seed)
 
 
 def run_trial(
@@ -55,6 +73,7 @@ def run_trial(
         "span_uncertainty": _or_none(reference.span_uncertainty),
         "stiffness_ratio": _or_none(reference.stiffness_ratio),
     }
+    complaints: list[str] = []
     try:
         with one_thread(), np.errstate(all="ignore"):
             attempt, seconds = _timed_solves(prepare(configuration), seed, configuration.repeats)
@@ -66,6 +85,9 @@ def run_trial(
                 columns |= measure_span(attempt.evaluate, attempt.edges, reference, *tolerances)
                 on_verdict()
                 columns |= _measure_on_grids(attempt, configuration, reference)
+                if configuration.measures:
+                    values, complaints = apply_measures(configuration, attempt.evaluate, reference)
+                    columns["measures"] = canonical_json(values)
     except Exception as error:
         status, cause, message = _explain(error)
     else:
@@ -75,7 +97,8 @@ def run_trial(
             attempt.message,
         )
         if attempt.success and not reference.available:
-            message = f"{message} {reference.origin}".strip()
+            complaints.insert(0, reference.origin)
+        message = " ".join([message, *complaints]).strip()
     return unfinished_row(configuration, seed, status, message) | columns | {"cause": cause}
 
 
@@ -84,6 +107,8 @@ def _explain(error: Exception) -> tuple[str, str, str]:
     match error:
         case NotFinite():
             return "failed", "not_finite", str(error)
+        case BadResult():
+            return "failed", "bad_result", str(error)
         case StallError():
             return "failed", "step_underflow", str(error)
         case MemoryError():

@@ -1,32 +1,41 @@
-"""SciPy's RK45, BDF, Radau and LSODA."""
+"""SciPy's RK45, and any other subclass of its OdeSolver."""
 
 from array import array
+from collections.abc import Container
 from time import perf_counter
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.integrate import RK45, solve_ivp
+from scipy.integrate import LSODA, RK45, solve_ivp
 from scipy.interpolate import PPoly
 
 from rpnn.arrays import Floats
-from rpnn.sweep.trial.solvers.attempt import Attempt
+from rpnn.sweep.trial.solvers.attempt import Attempt, BadResult
 from rpnn.sweep.trial.solvers.classical_form import ClassicalForm, bandwidths, stopping_stalls
 
 _RK45_STAGES = 6
 _RK45_DEGREE = 4
 
 
-def solve_implicit(method: str, equations: ClassicalForm, **options: Any) -> Attempt:
-    ode = equations.explicit()
-    fun = stopping_stalls(ode.fun) if method == "LSODA" else ode.fun
-    options |= jacobian_arguments(method, ode)
+def solve_with_class(
+    method: type, equations: ClassicalForm, accepted: Container[str] | None = None, **options: Any
+) -> Attempt:
+    """Solve with an OdeSolver, which gets only the `accepted` keywords if those are given."""
+    ode, is_lsoda = equations.explicit(), issubclass(method, LSODA)
+    fun = stopping_stalls(ode.fun) if is_lsoda else ode.fun
+    options = jacobian_arguments("LSODA" if is_lsoda else "", ode) | options
+    if accepted is not None:
+        options = {name: value for name, value in options.items() if name in accepted}
     before, start = ode.difference_calls(), perf_counter()
-    result = solve_ivp(fun, ode.t_span, ode.y0, method, dense_output=True, **options)
+    try:
+        result = solve_ivp(fun, ode.t_span, ode.y0.copy(), method, dense_output=True, **options)
+    except NotImplementedError as error:
+        raise BadResult(f"an OdeSolver needs _step_impl and _dense_output_impl {error}") from None
     seconds = perf_counter() - start
     work = {count: int(result[count]) for count in ("nfev", "njev", "nlu")}
     work["nfev"] += ode.difference_calls() - before
-    return _attempt(result.success, result.message, seconds, result.t, result.sol, work)
+    return _attempt(result.success, str(result.message), seconds, result.t, result.sol, work)
 
 
 def jacobian_arguments(method: str, ode: ClassicalForm) -> dict[str, Any]:
