@@ -1,9 +1,11 @@
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+from mlflow import MlflowClient
 
 import rpnn
 
@@ -48,8 +50,41 @@ def test_a_wheel_works_outside_the_checkout(tmp_path):
 
     command = site / "bin" / "rpnn"
     python(command, "init", **outside)
-    python(command, "sweep", "sweep.yaml", "--out", "results", **outside)
+    assert (
+        "to run"
+        in python(command, "sweep", "sweep.yaml", "--out", "x", "--dry-run", **outside).stdout
+    )
+    python(command, "init", "--ready", **outside)
+    for name in ("configs/layers.yaml", "analysis/layers.ipynb"):
+        assert (work / name).read_bytes() == (ROOT / name).read_bytes()
+
+    tutorial = (ROOT / "docs" / "tutorial.md").read_text()
+    for name, text in re.findall(r"```\w+\n# (\S+)\n(.*?)```", tutorial, re.DOTALL):
+        (work / name).write_text(text)
+    python("figure.py", **outside)
+    check_tutorial_results(work / "results")
+    assert (work / "figure.png").stat().st_size > 10_000
+
     trials = rpnn.load_results(work / "results")
+    replay = python(command, "replay", "results", trials.trial_id[0], **outside).stdout
+    assert "agrees with the stored trial exactly" in replay
+    assert f"replayed {trials.final_error[0]}" in replay
+    (work / "mine.py").write_text((work / "mine.py").read_text().replace("round(3", "round(4"))
+    counts = python(command, "sweep", "sweep.yaml", "--out", "results", "--dry-run", **outside)
+    assert "24 already stored, 36 to run" in counts.stdout
+
+
+def check_tutorial_results(folder):
+    trials = rpnn.load_results(folder)
     assert set(trials.status) == {"ok"}
-    assert (work / "results" / "mlflow.db").exists()
-    assert (work / "results" / "report.html").exists()
+    mine = trials[trials.solver == "mine:midpoint"]
+    errors = mine.groupby("rtol").span_error.median()
+    assert errors[1e-3] / errors[1e-5] == pytest.approx(100, rel=0.7)
+    page = (folder / "report.html").read_text()
+    assert "Your measures against time" in page
+    assert "Against rpnn, mine:midpoint*" in page
+    client = MlflowClient(f"sqlite:///{folder / 'mlflow.db'}")
+    experiment = client.get_experiment_by_name("sweep").experiment_id
+    (run,) = client.search_runs([experiment], f"tags.config_id = '{mine.config_id[0]}'")
+    assert run.data.metrics["final_error"] == mine.final_error[:3].median()
+    assert run.data.params.items() >= {"solver": "mine:midpoint", "t_stop": "10"}.items()

@@ -1,18 +1,15 @@
 """Time RPNN against its peers: python -m jobs.work_precision --help"""
 
 import argparse
-import os
+import tempfile
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
 from jobs.work_precision import costs
-from jobs.work_precision.cells import OURS, TARGETS
-from jobs.work_precision.in_sweeps import cvode_in_sweeps
-from jobs.work_precision.markdown import ABSENT, milliseconds, table
-from jobs.work_precision.races import Results, run_races
-from jobs.work_precision.solvers import COMPILED, LABELS, PLAIN_PYTHON, missing_package
-from jobs.work_precision.timing import LADDER, LONGEST_SOLVE_S
+from jobs.work_precision.cells import LABELS, OURS, TARGETS
+from jobs.work_precision.markdown import ABSENT, figure, milliseconds, table
+from jobs.work_precision.races import Results, missing_package, run_file
 from rpnn.sweep.trial.threads import one_thread
 
 SMALL_PROBLEMS = ("prothero_robinson", "van_der_pol", "rober", "hires", "orego", "pollu")
@@ -24,13 +21,12 @@ def _compiled(arguments: argparse.Namespace) -> Iterator[str]:
     missing = {name: package for name in arguments.solvers if (package := missing_package(name))}
     for name, package in missing.items():
         yield f"Missing peer: {LABELS[name]} (pip install {package}). Speed-ups leave it out."
-    entrants = {name: COMPILED[name] for name in arguments.solvers if name not in missing}
-    results = run_races(arguments.problems, entrants, TARGETS, arguments.rounds)
+    solvers = [name for name in arguments.solvers if name not in missing]
+    trials = run_file("compiled", arguments.out, arguments.problems, solvers, arguments.rounds)
+    results = Results.of(trials, TARGETS)
     yield (
-        f"Least milliseconds to reach each error, over rtol from {LADDER[0]:g} to {LADDER[-1]:g} "
-        "in half decades, with atol = rtol times the problem's suggested ratio. "
-        f"{ABSENT}: not reached at any tolerance, or not within {LONGEST_SOLVE_S:g} s a solve. "
-        "The speed-up is over the fastest peer."
+        "Least milliseconds to reach each error, over the tolerances of the sweep file. "
+        f"{ABSENT}: not reached before the timeout. The speed-up is over the fastest peer."
     )
     yield from results.report([None])
     if arguments.rungs:
@@ -42,12 +38,30 @@ def _compiled(arguments: argparse.Namespace) -> Iterator[str]:
 
 
 def _python(arguments: argparse.Namespace) -> Iterator[str]:
-    entrants = {name: PLAIN_PYTHON[name] for name in arguments.solvers if name in PLAIN_PYTHON}
-    results = run_races(_small(arguments), entrants, [PYTHON_TARGET], arguments.rounds)
+    if not {OURS, "lsoda", "radau", "bdf"} & set(arguments.solvers):
+        return
+    trials = run_file(
+        "python", arguments.out, arguments.problems, arguments.solvers, arguments.rounds
+    )
+    results = Results.of(trials, [PYTHON_TARGET])
     yield "As above, with the same Python function for all and no Jacobian for any."
-    yield from results.report([name for name in entrants if name != OURS])
+    yield from results.report([name for name in results.solvers if name != OURS])
     if arguments.rungs:
         yield _rungs_table(results)
+
+
+def _cvode(arguments: argparse.Namespace) -> Iterator[str]:
+    if package := missing_package("cvode"):
+        yield f"Missing peer: pip install {package}."
+        return
+    trials = run_file("cvode", arguments.out, arguments.problems, ["cvode"], arguments.rounds)
+    pairs = trials.groupby(["problem", "rtol"], sort=False)["time_s"].agg(list)
+    rows = [
+        [problem, f"{rtol:g}", milliseconds(ours), milliseconds(theirs), figure(ours / theirs)]
+        for (problem, rtol), (ours, theirs) in pairs.to_dict().items()
+    ]
+    yield "Median milliseconds, with atol = rtol times the problem's suggested ratio."
+    yield table(["Problem", "rtol", "Built in", "libroadrunner", "Ratio"], rows)
 
 
 def _small(arguments: argparse.Namespace) -> list[str]:
@@ -67,7 +81,7 @@ SECTIONS = {
     "compiled": ("Compiled right-hand sides", _compiled),
     "python": ("Plain Python right-hand sides", _python),
     "dense": ("Evaluating a solution", lambda a: costs.dense_output(_small(a), a.rounds)),
-    "sweep": ("CVODE in a sweep", lambda a: cvode_in_sweeps(_small(a), a.rounds)),
+    "sweep": ("CVODE in a sweep", _cvode),
     "seed": ("A new seed", lambda _: costs.new_seed()),
     "startup": ("Start-up", lambda _: costs.start_up()),
     "scaling": ("Large systems", lambda _: costs.scaling()),
@@ -76,12 +90,13 @@ SECTIONS = {
 
 def _parse() -> argparse.Namespace:
     parser = argparse.ArgumentParser("python -m jobs.work_precision", description=__doc__)
-    for flag, choices in (("sections", SECTIONS), ("problems", PROBLEMS), ("solvers", COMPILED)):
+    for flag, choices in (("sections", SECTIONS), ("problems", PROBLEMS), ("solvers", LABELS)):
         names = list(choices)
         parser.add_argument(
             f"--{flag}", nargs="+", choices=names, default=names, metavar="", help=" ".join(names)
         )
-    parser.add_argument("--rounds", type=int, default=15, help="turns of timing (default 15)")
+    parser.add_argument("--rounds", type=int, default=15, help="timed calls (default 15)")
+    parser.add_argument("--out", type=Path, help="keep the sweeps' results folders in this one")
     parser.add_argument("--rungs", action="store_true", help="also list every tolerance tried")
     parser.add_argument("--markdown", type=Path, help="write the tables to this file too")
     parser.add_argument("--plot", type=Path, help="draw the compiled section to this file")
@@ -99,8 +114,12 @@ def _parse() -> argparse.Namespace:
 
 def main() -> None:
     arguments, text = _parse(), ""
-    os.environ["RAYON_NUM_THREADS"] = "1"  # diffsol's linear algebra
-    with one_thread(), warnings.catch_warnings(action="ignore"):
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        one_thread(),
+        warnings.catch_warnings(action="ignore"),
+    ):
+        arguments.out = arguments.out or Path(scratch)
         for title, section in (SECTIONS[name] for name in arguments.sections):
             block = "\n\n".join([f"## {title}", *section(arguments), ""])
             print(block, end="", flush=True)

@@ -6,6 +6,15 @@ from statistics import geometric_mean
 
 TARGETS = (1e-4, 1e-6, 1e-8, 1e-10)
 OURS = "rpnn"
+LABELS = {
+    "rpnn": "RPNN",
+    "numbalsoda": "numbalsoda",
+    "diffsol": "diffsol",
+    "cvode": "CVODE",
+    "lsoda": "SciPy LSODA",
+    "radau": "SciPy Radau",
+    "bdf": "SciPy BDF",
+}
 # A reference resolves an error that is this many times its own uncertainty.
 RESOLUTION = 10
 

@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jobs.work_precision.cells import OURS, Cell, mean_speed_up
-from jobs.work_precision.solvers import LABELS
+from jobs.work_precision.cells import LABELS, OURS, Cell, mean_speed_up
 
 ABSENT = "–"
 

@@ -3,9 +3,8 @@
 from math import inf
 from pathlib import Path
 
-from jobs.work_precision.cells import OURS, TARGETS, Rung
+from jobs.work_precision.cells import LABELS, OURS, TARGETS, Rung
 from jobs.work_precision.races import Results
-from jobs.work_precision.solvers import LABELS
 from rpnn.study.looks import solver_colour, solver_marker
 from rpnn.study.plots.style import log_axis, panels, styled
 

@@ -1,28 +1,75 @@
-"""The least time to reach each error, for each problem and solver."""
+"""Run one of this folder's sweep files, and find the least time to reach each error."""
 
-import os
-import sys
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from importlib.util import find_spec
+from math import inf
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
 
 from jobs.work_precision import markdown
-from jobs.work_precision.cells import OURS, Cell, Rung, make_cell
-from jobs.work_precision.solvers import Entrant
-from jobs.work_precision.timing import LADDER, Race
-from rpnn.problems import load_problem
-from rpnn.sweep.configuration import Case
-from rpnn.sweep.grid import Grid
-from rpnn.sweep.trial.reference import reference_for
+from jobs.work_precision.cells import LABELS, OURS, Cell, Rung, make_cell
+from rpnn import load_results
+from rpnn.reading.document import read_document
+from rpnn.sweep.driver import execute
 
-OUTPUT_TIMES = Grid(101)
+# The module that each optional peer imports, and the package that has it.
+_PACKAGES = {
+    "numbalsoda": ("numbalsoda", "numbalsoda"),
+    "diffsol": ("pydiffsol", "pydiffsol"),
+    "cvode": ("roadrunner", "libroadrunner"),
+}
+
+
+def missing_package(solver: str) -> str | None:
+    module, package = _PACKAGES.get(solver, ("scipy", "scipy"))
+    return None if find_spec(module) else package
+
+
+def run_file(
+    name: str, out: Path, problems: Sequence[str], solvers: Sequence[str], rounds: int
+) -> pd.DataFrame:
+    """The trials of these problems and solvers, run one at a time so that none slows another."""
+    sweep = read_document(Path(__file__).with_name(f"{name}.yaml")).data
+    sweep["problems"] = [problem for problem in sweep["problems"] if problem in problems]
+    entries = (e if isinstance(e, dict) else {"solver": e} for e in sweep["solvers"])
+    split = (e | option for e in entries for option in _each_method(e))
+    sweep["solvers"] = [entry for entry in split if entrant(entry["solver"], entry) in solvers]
+    if name != "python":  # whose solves are too slow to repeat as often
+        sweep["repeats"] = rounds
+    execute(sweep, out / name, cpus=1, keep_going=True)
+    return load_results(out / name)
+
+
+def _each_method(entry: Mapping[str, Any]) -> list[dict[str, str]]:
+    methods = entry.get("method")
+    return [{"method": method} for method in methods] if isinstance(methods, list) else [{}]
+
+
+def entrant(solver: str, options: Mapping[str, Any]) -> str:
+    """The key in LABELS of a solver with its options."""
+    name = solver.rpartition(":")[2]
+    return options["method"].lower() if name in ("scipy", "plain") else name
 
 
 @dataclass
 class Results:
     solvers: list[str]
-    cells: list[Cell] = field(default_factory=list)
-    rungs: dict[str, list[Rung]] = field(default_factory=dict)
+    cells: list[Cell]
+    rungs: dict[str, list[Rung]]
+
+    @classmethod
+    def of(cls, trials: pd.DataFrame, targets: Sequence[float]) -> "Results":
+        rungs, cells = {}, []
+        for problem, rows in trials.groupby("problem", sort=False):
+            rungs[str(problem)] = own = list(map(_rung, rows.to_dict("records")))
+            uncertainty = rows["reference_uncertainty"].max()
+            cells += [make_cell(str(problem), target, own, uncertainty) for target in targets]
+        present = {rung.solver for own in rungs.values() for rung in own}
+        return cls([solver for solver in LABELS if solver in present], cells, rungs)
 
     def report(self, peers: Sequence[str | None]) -> list[str]:
         if OURS not in self.solvers or len(self.solvers) == 1:
@@ -34,38 +81,8 @@ class Results:
         ]
 
 
-def run_races(
-    problems: Sequence[str], entrants: Mapping[str, Entrant], targets: Sequence[float], rounds: int
-) -> Results:
-    results = Results(list(entrants))
-    for name in problems:
-        print(f"{name} ...", file=sys.stderr)
-        problem = load_problem(name)
-        times = OUTPUT_TIMES.times(problem.t_span)
-        reference = reference_for(Case(problem, OUTPUT_TIMES))
-        race = Race(reference(times), reference.scale, problem.rtol_to_atol or 1.0)
-        with _without_native_chatter():
-            for solver, entrant in entrants.items():
-                for label, variant in entrant(problem, times).items():
-                    variant(LADDER[4], LADDER[4])()  # anything still to be compiled
-                    race.climb(solver, label, variant, min(targets))
-            race.settle(targets, rounds)
-        results.rungs[name] = race.rungs
-        results.cells += [make_cell(name, t, race.rungs, reference.uncertainty) for t in targets]
-    return results
-
-
-@contextmanager
-def _without_native_chatter() -> Iterator[None]:
-    """The peers print from C, C++ and Fortran when a tolerance is too loose or too tight."""
-    sys.stdout.flush()
-    saved = {descriptor: os.dup(descriptor) for descriptor in (1, 2)}
-    try:
-        with open(os.devnull, "w") as nowhere:
-            for descriptor in saved:
-                os.dup2(nowhere.fileno(), descriptor)
-        yield
-    finally:
-        for descriptor, copy in saved.items():
-            os.dup2(copy, descriptor)
-            os.close(copy)
+def _rung(row: Mapping[Any, Any]) -> Rung:
+    options, is_ok = json.loads(row["options"]), row["status"] == "ok"
+    measured = (row["error"], row["time_min_s"]) if is_ok else (inf, inf)
+    variant = ", ".join(map(str, options.values()))
+    return Rung(entrant(row["solver"], options), variant, row["rtol"], *measured)

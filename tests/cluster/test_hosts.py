@@ -1,12 +1,16 @@
 """Sweeps on Ray across hosts that share no files. The last two tests take workers away."""
 
+import json
 from contextlib import contextmanager
+from pathlib import Path
 
 import pandas as pd
 import pytest
 
+from rpnn import load_results
 from tests.cluster.lab import HOME, SHARED
 from tests.cluster.project import MODULE, assert_clean, files_of, has_rows_from_both_workers
+from tests.sweep import user_solvers
 from tests.sweep.execution.support import stored_rows, wait_until
 
 # The trials alone: the report and MLflow would take most of the time.
@@ -96,6 +100,24 @@ def test_a_crashing_node_is_set_aside_and_named(hosts, clean_errors):
     assert "fails on w2" in log
     assert "Illegal instruction" in log
     assert_clean(hosts["head"].path("crash"), clean_errors, 200)
+
+
+def test_a_users_solvers_run_on_workers_that_lack_their_file(hosts):
+    head, source = hosts["head"], Path(user_solvers.__file__).read_text()
+    faulty = {"solver": "mine:faulty", "fault": ["hangs", "raises", "transposed"], "timeout": 2}
+    sweep = {
+        "problems": [{"problem": "van_der_pol", "parameters": {"mu": 1}, "t_span": [0, 2]}],
+        "solvers": [faulty, "mine:noisy", "mine:Heun", "bdf"],
+        "measures": {"offset": "mine:offset"},
+    }
+    head.write("sweep.yaml", json.dumps(sweep | {"tolerances": 1e-8, "seeds": 3}))
+    for size, counts in ((1e-4, "0 already stored, 8"), (1e-2, "5 already stored, 3")):
+        head.write("mine.py", source.replace("size=1e-4", f"size={size}"))
+        assert counts in finish(head.start("python", "-c", SWEEP, "own", "head:6379"))
+        trials = load_results(head.path("own"))
+        assert list(trials["cause"]) == ["timeout", "exception", "bad_result", *[""] * 5]
+        assert trials["offset"][3:6].between(size, 2 * size).all()
+        assert set(trials["host"]) <= {"w1", "w2"}
 
 
 def test_a_login_node_is_told_the_address_that_works(lab, hosts, clean_errors):

@@ -1,13 +1,18 @@
 from math import inf
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from jobs.work_precision import markdown
 from jobs.work_precision.cells import Rung, make_cell, mean_speed_up
-from jobs.work_precision.timing import Race
+from jobs.work_precision.races import Results
 from jobs.work_precision.translate import Translator
 from rpnn.problems import load_problem
+from rpnn.sweep.spec.sweep_file import load_sweep
+from rpnn.sweep.trial.reference import reference_for
+from rpnn.sweep.trial.runner import run_trial
 
 
 def cell(*rungs, target=1e-6, uncertainty=1e-14):
@@ -42,15 +47,21 @@ def test_the_mean_is_geometric_and_leaves_out_only_cells_that_nobody_can_judge()
     assert "unresolved" in markdown.times_table([unresolved], ["rpnn", "cvode"], [None])
 
 
-def test_a_race_scores_the_worst_component_and_counts_nan_as_failure():
-    expected = np.array([[1.0, 2.0], [0.0, 1e-3]])
+@pytest.mark.parametrize("name", ["compiled", "python", "cvode"])
+def test_the_sweep_files_load_without_the_peers_packages(name):
+    assert load_sweep(Path(markdown.__file__).with_name(f"{name}.yaml")).trial_count > 30
 
-    def variant(rtol, atol):
-        return lambda: expected + (np.nan if rtol > 5e-3 else atol)
 
-    race = Race(expected, scale=np.array([2.0, 1e-3]), rtol_to_atol=0.1)
-    race.climb("rpnn", "", variant, tightest=1e-4)
-    assert [rung.error for rung in race.rungs[:3]] == pytest.approx([inf, 0.1 * 10**0.5, 0.1])
+def test_cells_come_from_the_rows_of_a_sweep():
+    peers = "jobs.work_precision.peers"
+    solvers = [f"{peers}:rpnn", {"solver": f"{peers}:scipy", "method": "LSODA"}]
+    sweep = {"problems": "rober", "solvers": solvers, "tolerances": [1e-3, 1e-11], "grid": 101}
+    configurations = load_sweep(sweep).configurations()
+    trials = pd.DataFrame(run_trial(c, None, reference_for(c.case)) for c in configurations)
+    (cell,) = Results.of(trials, [1e-7]).cells
+    assert {solver: rung.rtol for solver, rung in cell.best.items()}["lsoda"] == 1e-11
+    assert cell.speed_up() == cell.best["lsoda"].seconds / cell.best["rpnn"].seconds
+    assert list(trials["time_includes_python"]) == [False, False, True, True]
 
 
 @pytest.mark.parametrize("name", ["prothero_robinson", "pollu", "brusselator_1d"])

@@ -1,0 +1,36 @@
+# RPNN against its peers, with compiled right-hand sides. docs/performance.md has the results.
+# From the root of a checkout: python -m jobs.work_precision, which also makes the tables.
+name: work-precision
+problems:
+  - prothero_robinson
+  - van_der_pol
+  - rober
+  - hires
+  - orego
+  - pollu
+  - brusselator_1d
+solvers:
+  - jobs.work_precision.peers:rpnn
+  - jobs.work_precision.peers:numbalsoda
+  - jobs.work_precision.peers:cvode
+  - solver: jobs.work_precision.peers:diffsol
+    method: bdf
+    matrix: [nalgebra_dense, faer_dense, faer_sparse]
+  # These two have a low order, so they can be the quickest only at loose tolerances.
+  - solver: jobs.work_precision.peers:diffsol
+    method: [esdirk34, tr_bdf2]
+    matrix: [nalgebra_dense, faer_sparse]
+    tolerances: {rtol: {log: [1e-2, 1e-6], count: 9}, atol: suggested}
+  # SciPy's solvers take up to seconds, so they are timed once, at whole decades.
+  - solver: jobs.work_precision.peers:scipy
+    method: [LSODA, BDF]
+    tolerances: {rtol: {log: [1e-3, 1e-13], count: 11}, atol: suggested}
+    repeats: 1
+  - solver: jobs.work_precision.peers:scipy
+    method: Radau
+    tolerances: {rtol: {log: [1e-3, 1e-11], count: 9}, atol: suggested}
+    repeats: 1
+tolerances: {rtol: {log: [1e-2, 1e-14], count: 25}, atol: suggested}
+grid: 101
+repeats: 15
+timeout: 6

@@ -1,0 +1,175 @@
+"""RPNN and its peers as solvers of a sweep, each as fast as its public interface allows.
+
+Each is timed for one call that gives the states at evenly spaced output times. Compiling and other
+set-up come first. Most keep no dense output, so they solve again, untimed, for other times.
+"""
+
+import os
+from collections.abc import Callable
+from functools import lru_cache, partial
+from time import perf_counter
+from typing import Any
+
+import numba
+import numpy as np
+from scipy.integrate import solve_ivp
+
+from jobs.work_precision.translate import Translator
+from rpnn import Problem, solve
+from rpnn.arrays import Floats
+from rpnn.sweep.grid import Grid
+from rpnn.sweep.trial.solvers.classical_form import ClassicalForm
+from rpnn.sweep.trial.solvers.scipy_solvers import jacobian_arguments
+
+OUTPUTS = 101
+_MAX_STEPS = 200_000
+
+Result = dict[str, Any]
+# Given the output times, it does any untimed set-up, and returns the call to time. That gives the
+# states (m, len(times)), or None after a failure.
+Prepare = Callable[[Floats], Callable[[], Floats | None]]
+
+
+def rpnn(problem: Problem, *, rtol: float, atol: float) -> Result:
+    return _like_solve_ivp(problem, partial(problem.solve, rtol=rtol, atol=atol))
+
+
+def scipy(problem: Problem, *, rtol: float, atol: float, method: str) -> Result:
+    """It calls the same compiled right-hand side and Jacobian as RPNN."""
+    ode = ClassicalForm.of(problem)
+    options = {"rtol": rtol, "atol": atol} | jacobian_arguments(method, ode)
+    return _like_solve_ivp(
+        problem, partial(solve_ivp, ode.fun, ode.t_span, ode.y0, method, **options)
+    )
+
+
+def plain(problem: Problem, *, rtol: float, atol: float, method: str) -> Result:
+    """The same Python function for all, and no Jacobian for any."""
+    solver = solve if method == "RPNN" else partial(solve_ivp, method=method)
+    start = _python_function(problem), problem.t_span, problem.y0
+    return _like_solve_ivp(problem, partial(solver, *start, rtol=rtol, atol=atol))
+
+
+def numbalsoda(problem: Problem, *, rtol: float, atol: float) -> Result:
+    """It takes no Jacobian and no band."""
+    from numbalsoda import lsoda
+
+    address, y0, data = _numba_function(problem).address, np.array(problem.y0), np.zeros(1)
+
+    def call(times: Floats) -> Floats | None:
+        # With an argument left to its default, Numba's dispatch would take a slow path.
+        states, success = lsoda(address, y0, times, data, rtol, atol, _MAX_STEPS)
+        return states.T if success else None
+
+    return _timed(problem, lambda times: partial(call, times))
+
+
+def diffsol(problem: Problem, *, rtol: float, atol: float, method: str, matrix: str) -> Result:
+    import pydiffsol
+
+    ode, parameters = _diffsol_model(problem, matrix), np.empty(0)
+
+    def call(times: Floats) -> Floats | None:
+        try:
+            return ode.solve_dense(parameters, times).ys
+        except RuntimeError:
+            return None
+
+    def prepare(times: Floats) -> Callable[[], Floats | None]:
+        ode.ode_solver, ode.rtol, ode.atol = getattr(pydiffsol, method), rtol, atol
+        return partial(call, times)
+
+    return _timed(problem, prepare)
+
+
+def cvode(problem: Problem, *, rtol: float, atol: float, outputs: int = OUTPUTS) -> Result:
+    """In libroadrunner, which offers only a dense Jacobian from finite differences."""
+    model = _roadrunner_model(problem)
+
+    def call(*grid: Any, **listed: Any) -> Floats | None:
+        try:
+            return np.asarray(model.simulate(*grid, **listed)).T
+        except RuntimeError:
+            return None
+
+    def prepare(times: Floats) -> Callable[[], Floats | None]:
+        model.resetAll()
+        model.integrator.relative_tolerance, model.integrator.absolute_tolerance = rtol, atol
+        if np.array_equal(times, Grid(outputs).times(problem.t_span)):
+            return partial(call, times[0], times[-1], outputs)
+        return partial(call, times=times.tolist())
+
+    return _timed(problem, prepare, outputs)
+
+
+for _solver in (rpnn, numbalsoda, diffsol, cvode):
+    vars(_solver)["compiled"] = True
+
+
+def _timed(problem: Problem, prepare: Prepare, outputs: int = OUTPUTS) -> Result:
+    times = Grid(outputs).times(problem.t_span)
+    call = prepare(times)
+    start = perf_counter()
+    states = call()
+    seconds = perf_counter() - start
+
+    def sol(t: Floats) -> Floats | None:
+        if np.array_equal(t, times):
+            return states
+        asked, places = np.unique(np.append(times, t), return_inverse=True)
+        again = prepare(asked)()
+        return None if again is None else again[:, places[outputs:]]
+
+    success = states is not None and states.shape[1] == outputs
+    return {
+        "success": success,
+        "sol": sol,
+        "seconds": seconds,
+        "t": times,
+        "has_dense_output": False,
+    }
+
+
+def _like_solve_ivp(problem: Problem, solver: Callable[..., Any]) -> Result:
+    def call(times: Floats) -> Floats | None:
+        return result.y if (result := solver(t_eval=times)).success else None
+
+    result = _timed(problem, lambda times: partial(call, times))
+    dense = lru_cache(lambda: solver(dense_output=True).sol)
+    return result | {"sol": lambda t: dense()(t)}
+
+
+@lru_cache(maxsize=2)
+def _python_function(problem: Problem) -> Callable[..., Any]:
+    return Translator(problem).python(in_place=False)
+
+
+@lru_cache(maxsize=2)
+def _numba_function(problem: Problem) -> Any:
+    from numbalsoda import lsoda_sig
+
+    return numba.cfunc(lsoda_sig, error_model="numpy")(Translator(problem).python(in_place=True))
+
+
+@lru_cache(maxsize=4)
+def _diffsol_model(problem: Problem, matrix: str) -> Any:
+    """Not KLU: in pydiffsol 0.6.2's Linux wheel it crashes, on HIRES and on the Brusselator."""
+    import pydiffsol
+
+    os.environ["RAYON_NUM_THREADS"] = "1"  # for its linear algebra
+    kind = getattr(pydiffsol, matrix)
+    ode = pydiffsol.Ode(Translator(problem).diffsl(), matrix_type=kind, linear_solver=pydiffsol.lu)
+    # So that it gives up as late as its options allow.
+    ode.options.min_timestep, ode.options.max_error_test_failures = 1e-30, 1000
+    return ode
+
+
+@lru_cache(maxsize=2)
+def _roadrunner_model(problem: Problem) -> Any:
+    import roadrunner
+
+    roadrunner.Logger.disableLogging()
+    model = roadrunner.RoadRunner(Translator(problem).sbml())
+    model.timeCourseSelections = [f"y{i}" for i in range(len(problem.y0))]
+    model.integrator.maximum_num_steps = _MAX_STEPS
+    return model
