@@ -1,7 +1,9 @@
 """Timing calls that are no trials of a sweep, such as the evaluation of a solution."""
 
 import gc
+import signal
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from math import inf
 from time import perf_counter
 from typing import Any, TypeVar
@@ -22,6 +24,22 @@ def time_once(setup: Setup) -> tuple[float, Any]:
         return perf_counter() - start, result
     finally:
         gc.enable()
+
+
+@contextmanager
+def deadline(seconds: float) -> Iterator[None]:
+    """At some tolerances LSODA never notices that a problem is stiff, and crawls for hours."""
+
+    def expire(*_: object) -> None:
+        raise TimeoutError
+
+    previous = signal.signal(signal.SIGALRM, expire)
+    signal.setitimer(signal.ITIMER_REAL, seconds)
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, previous)
 
 
 def best_times(setups: Mapping[Key, Setup], rounds: int) -> dict[Key, float]:

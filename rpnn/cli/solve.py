@@ -29,11 +29,20 @@ class Scheme(StrEnum):
 
 def solve(
     problem: Annotated[
-        str, typer.Argument(help="A catalogue name, a YAML or JSON file, or module:object.")
+        str,
+        typer.Argument(help="A catalogue name, a problem file, an SBML file, or module:object."),
     ],
     parameter: Annotated[
         list[str] | None,
         typer.Option("--parameter", "-p", metavar="NAME=VALUE", help="Repeat to set several."),
+    ] = None,
+    t_span: Annotated[
+        tuple[float, float] | None,
+        typer.Option(metavar="START END", help="Replaces the span. An SBML model needs it."),
+    ] = None,
+    initial: Annotated[
+        list[str] | None,
+        typer.Option(metavar="STATE=VALUE", help="An initial value. Repeat to set several."),
     ] = None,
     rtol: Annotated[float, typer.Option(help="Relative tolerance.")] = 1e-6,
     atol: Annotated[
@@ -54,6 +63,14 @@ def solve(
         bool, typer.Option("--verify", help="Confirm the whole solution by tighter solves.")
     ] = False,
     csv_path: Annotated[Path | None, typer.Option("--csv", help="Write the solution here.")] = None,
+    column: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME",
+            help="What the CSV holds besides t. Repeat for several.",
+            show_default="the states, and then the definitions that vary",
+        ),
+    ] = None,
     samples: Annotated[
         int | None,
         typer.Option(
@@ -65,7 +82,10 @@ def solve(
     """Solve one problem and print its final state. A failed solve exits with status 1."""
     from rpnn.problems import load_problem
 
-    loaded = load_problem(problem, _parameters(parameter or []))
+    parameters, values = _numbers("parameter", parameter), _numbers("initial", initial)
+    loaded = load_problem(problem, parameters, t_span=t_span, initial=values)
+    if column and not csv_path:
+        raise InputError("--column chooses what a CSV file holds; add --csv FILE")
     _check_outputs(Path(problem), csv_path, samples, plot)
     if atol is None:
         ratio = loaded.rtol_to_atol if scheme is Scheme.fast else None
@@ -86,7 +106,9 @@ def solve(
     print(f"{name}: {title}")
     _print_outcome(loaded, solution)
     if csv_path:
-        _write_csv(csv_path, loaded, solution, samples)
+        _write_csv(
+            csv_path, loaded, solution, samples, column or [*loaded.states, *loaded.definitions]
+        )
         print(f"wrote {csv_path}")
     if plot:
         from rpnn.study.plots.solution import plot_solution
@@ -98,17 +120,17 @@ def solve(
         raise typer.Exit(1)
 
 
-def _parameters(settings: list[str]) -> dict[str, float]:
+def _numbers(option: str, settings: list[str] | None) -> dict[str, float]:
     from rpnn.problems.expressions.parser import read_constant
 
     parameters: dict[str, float] = {}
-    for setting in settings:
+    for setting in settings or ():
         name, _, text = (part.strip() for part in setting.partition("="))
         value = read_constant(text)
         if value is None:
-            raise InputError(f"--parameter {setting!r}: write NAME=NUMBER, as in mu=1.5e3")
+            raise InputError(f"--{option} {setting!r}: write NAME=NUMBER, as in mu=1.5e3")
         if name in parameters:
-            raise InputError(f"--parameter {name!r} is given twice; keep one of them")
+            raise InputError(f"--{option} {name!r} is given twice; keep one of them")
         parameters[name] = value
     return parameters
 
@@ -157,6 +179,11 @@ def _print_outcome(problem: "Problem", solution: "Solution") -> None:
     )
     if solution.success and solution.error_estimate is not None:
         print(f"verified: the error is about {solution.error_estimate:.2g} of the tolerance")
+    for name, times in list(zip(problem.events, solution.t_events or (), strict=True))[
+        :_STATES_SHOWN
+    ]:
+        when = f"{len(times)} times, first at t = {times[0]:.12g}" if len(times) else "never"
+        print(f"event {ascii(name)[1:-1]}: {when}")
     rows = [("t", solution.t[-1]), *zip(problem.states, solution.y[:, -1], strict=True)]
     shown = rows[: _STATES_SHOWN + 1]
     width = max(len(name) for name, _ in shown)
@@ -166,15 +193,18 @@ def _print_outcome(problem: "Problem", solution: "Solution") -> None:
         print(f"  and {len(rows) - len(shown)} more states; --csv writes them all")
 
 
-def _write_csv(path: Path, problem: "Problem", solution: "Solution", samples: int | None) -> None:
+def _write_csv(
+    path: Path, problem: "Problem", solution: "Solution", samples: int | None, names: list[str]
+) -> None:
     import numpy as np
 
     resample = samples is not None and len(solution.t) > 1
     times = np.linspace(solution.t[0], solution.t[-1], samples or 0) if resample else solution.t
+    problem.observe(solution, names, solution.t[:1])  # a wrong name must not empty the file
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(["t", *problem.states])
+        writer.writerow(["t", *names])
         for start in range(0, len(times), _ROWS_AT_ONCE):
             rows = slice(start, start + _ROWS_AT_ONCE)
-            states = solution(times[rows]) if resample else solution.y[:, rows]
-            writer.writerows(np.vstack([times[rows], states]).T.tolist())
+            values = problem.observe(solution, names, times[rows])
+            writer.writerows(np.vstack([times[rows], values]).T.tolist())

@@ -35,6 +35,7 @@ class Conditions:
     exact: Callable[[Any], Floats] | None = None
     reference: KnownValues | None = None
     breakpoints: tuple[float, ...] = ()
+    events: tuple[str, ...] = ()
 
 
 class Definition(Protocol):

@@ -9,14 +9,15 @@ from typing import Any
 
 from rpnn.errors import InputError
 from rpnn.problems.catalogue import catalogue_definition, catalogue_names, catalogue_spelling
-from rpnn.problems.definition import Definition
+from rpnn.problems.definition import Definition, Span
 from rpnn.problems.file.definition import FileDefinition
+from rpnn.problems.file.inputs import with_csv_files_read
 from rpnn.problems.python.definition import Origin
 from rpnn.problems.python.importing import OBJECT_NAME, import_again, import_definition
 from rpnn.reading.document import Document, parse_document
 from rpnn.reading.text import did_you_mean, read_text, shorten
 
-_SUFFIXES = (".yaml", ".yml", ".json")
+_SUFFIXES = (".yaml", ".yml", ".json", ".xml", ".sbml")
 
 
 def restore_definition(stored: Mapping[str, Any]) -> Definition:
@@ -27,7 +28,10 @@ def restore_definition(stored: Mapping[str, Any]) -> Definition:
     return import_again(Origin(**stored["origin"]))
 
 
-def find_definition(problem: str | os.PathLike[str], folder: Path) -> Definition:
+def find_definition(
+    problem: str | os.PathLike[str], folder: Path, t_span: Span | None = None
+) -> Definition:
+    """`t_span` is for formats that have no span of their own."""
     path = folder / os.path.expanduser(problem)
     name = catalogue_spelling(problem) if isinstance(problem, str) else ""
     # A file named ROBER is still that file; only the catalogue's own spelling hides one.
@@ -38,7 +42,7 @@ def find_definition(problem: str | os.PathLike[str], folder: Path) -> Definition
             f"{path}: name a Python problem as module:object, as in {path.stem}:problem"
         )
     if os.path.exists(path):
-        return _from_text(read_text(path), str(path))
+        return _from_file(path, t_span)
     typed = os.fspath(problem)
     if match := OBJECT_NAME.fullmatch(typed):
         return import_definition(match[1], match[2], folder.resolve())
@@ -53,10 +57,29 @@ def _problem_files(folder: Path) -> list[str]:
     return sorted(path.name for suffix in _SUFFIXES for path in folder.glob(f"*{suffix}"))
 
 
+def _from_file(path: Path, t_span: Span | None) -> FileDefinition:
+    text = read_text(path)
+    if text.lstrip().startswith("<"):
+        from rpnn.problems.formats.sbml import sbml_document
+
+        return FileDefinition(sbml_document(text, path, t_span))
+    document = _parsed(text, str(path))
+    if "mechanism" in document.data:
+        from rpnn.problems.formats.cantera import reactor_document
+
+        return FileDefinition(reactor_document(with_csv_files_read(document)))
+    if "inputs" in document.data:  # whose files may have changed, though this one has not
+        return FileDefinition(with_csv_files_read(document))
+    return _from_text(text, str(path))
+
+
 # A sweep meets one text many times, in its own process and in each worker.
+_parsed = lru_cache(maxsize=1)(parse_document)
+
+
 @lru_cache(maxsize=8)
 def _from_text(text: str, source: str) -> FileDefinition:
-    return FileDefinition(parse_document(text, source))
+    return FileDefinition(_parsed(text, source))
 
 
 @lru_cache(maxsize=8)

@@ -10,9 +10,12 @@ from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
-from rpnn.arrays import Floats
+import numpy as np
+
+from rpnn.arrays import Floats, as_array
 from rpnn.errors import InputError
 from rpnn.problems.definition import Conditions, Definition, Function, KnownValues
+from rpnn.problems.file.definition import FileDefinition
 from rpnn.problems.loading import find_definition, restore_definition
 from rpnn.problems.overrides import NO_OVERRIDES, Overrides, finite_number, known_name
 from rpnn.problems.python.definition import UNNAMED, PythonDefinition
@@ -131,6 +134,25 @@ class Problem:
             system, t_span, settings, scheme, options, t_eval, events, breakpoints, verify
         )
 
+    def observe(self, solution: "Solution", names: str | Sequence[str], t: Any = None) -> Floats:
+        """The values of states, definitions, inputs or parameters along a solution.
+
+        The result has a row for each name, and a column for each time, by default `solution.t`.
+        """
+        times, y = (solution.t, solution.y) if t is None else (np.asarray(t, float), solution(t))
+        if len(y) != len(self.states):
+            raise InputError(
+                f"the solution has {len(y)} states, but {self.name} has {len(self.states)}"
+            )
+        wanted = [names] if isinstance(names, str) else list(names)
+        if isinstance(self._definition, FileDefinition):
+            values = self._definition.observe(wanted, self._parameters, times, y)
+        else:
+            known = self._parameters | dict(zip(self.states, y, strict=True))
+            values = [known[known_name("name", name, known, self.name)] for name in wanted]
+        rows = as_array(values, times.shape)
+        return rows[0] if isinstance(names, str) else rows
+
     @cached_property
     def _system(self) -> "System":
         from rpnn.solver.system.system import System
@@ -183,6 +205,16 @@ class Problem:
     @property
     def states(self) -> tuple[str, ...]:
         return self._conditions.states
+
+    @property
+    def definitions(self) -> tuple[str, ...]:
+        """The names of a file's definitions and inputs that vary in time."""
+        return self._definition.definitions if isinstance(self._definition, FileDefinition) else ()
+
+    @property
+    def events(self) -> tuple[str, ...]:
+        """The names of a file's events, in the order of the last entries of `Solution.t_events`."""
+        return self._conditions.events
 
     @property
     def t_span(self) -> tuple[float, float]:
@@ -249,14 +281,14 @@ def load_problem(
     t_span: Sequence[float] | None = None,
     initial: Mapping[str, float] | None = None,
 ) -> Problem:
-    """Load a catalogue entry, a YAML or JSON problem file, or a Problem named as 'module:object'.
+    """Load a catalogue entry, a problem file, an SBML model, or a Problem as 'module:object'.
 
     `parameters` replaces default values, `t_span` the span, and `initial` the initial values of
     the states that it names. Relative paths and local modules are looked for in `folder`. A
     mistake raises a ValueError that names its place and the likely fix.
     """
-    definition = find_definition(problem, Path(folder))
-    overrides = NO_OVERRIDES.changed(t_span, None, (), definition.name)
+    overrides = NO_OVERRIDES.changed(t_span, None, (), "")
+    definition = find_definition(problem, Path(folder), overrides.t_span)
     loaded = bind(definition, {} if parameters is None else parameters, None, overrides)
     return loaded if initial is None else overridden(loaded, initial=initial)
 

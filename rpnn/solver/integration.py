@@ -83,7 +83,7 @@ class Integration:
         if self._later and (position := self.stepper.position()).t == self._stop:
             outcome = self._restart(self._later.pop(), position.y, intervals)
         else:
-            outcome = self.stepper.advance(self._stop, intervals)
+            outcome = self._step(intervals)
         while outcome in _WAYS_PAST and (restart := self._way_past(outcome)):
             if self._is_getting_nowhere(outcome, restart[1]):
                 return Outcome.CHATTER
@@ -106,9 +106,15 @@ class Integration:
             y = self.system.consistent(piece.first, y, self.settings.rtol, self.settings.atol)
         except InconsistentValues:
             return Outcome.INCONSISTENT
+        self._begin(piece, y)
+        return self._step(intervals)
+
+    def _begin(self, piece: Piece, y: Floats) -> None:
         self.stepper.begin_piece(piece, y)
         self._piece, self._stop = piece, piece.stop
-        return self.stepper.advance(piece.stop, intervals)
+
+    def _step(self, intervals: int) -> Outcome:
+        return self.stepper.advance(self._stop, intervals)
 
     def _way_past(self, outcome: Outcome) -> obstacles.Restart:
         (t, y, _), piece = self.stepper.position(), self._piece

@@ -9,6 +9,7 @@ import numpy as np
 
 from rpnn.arrays import Floats
 from rpnn.solver import checks
+from rpnn.solver.eventful import EventfulIntegration
 from rpnn.solver.fast.basis import taylor_kernel
 from rpnn.solver.fast.kernel.entry import kernels, order_check
 from rpnn.solver.integration import Integration
@@ -140,7 +141,8 @@ def _solve_once(
     may_end_early = log is not None and log.has_terminal
     if math.isinf(t_span[1]) and not may_end_early:
         raise ValueError("t_span must be finite, unless there is a terminal event")
-    integration = Integration(system, t_span, settings, scheme, options, breakpoints)
+    kind = Integration if system.equations.events is None else EventfulIntegration
+    integration = kind(system, t_span, settings, scheme, options, breakpoints)
     if changes := integration.corrections():
         checks.notify(
             f"the initial values are inconsistent with the algebraic equations; corrected {changes}"
@@ -152,6 +154,10 @@ def _solve_once(
     solution = Solution(integration.stepper, outcome, times, system.is_complex, t_event)
     if log:
         solution.t_events, solution.y_events = log.times, log.states
+    if isinstance(integration, EventfulIntegration):
+        own_times, own_states = integration.occurrences()
+        solution.t_events = [*(solution.t_events or ()), *own_times]
+        solution.y_events = [*(solution.y_events or ()), *own_states]
     return solution
 
 
@@ -184,6 +190,8 @@ def _march(integration: Integration, log: "EventLog | None") -> tuple[Outcome, f
             scanned += 1
         if outcome is Outcome.REACHED:
             return outcome, None
+        if outcome is Outcome.STOPPED:
+            return outcome, stepper.position().t
         if outcome is not Outcome.PAUSED:
             break
     if log and log.ends_at_edge(stepper.position(), integration.just_beyond()):

@@ -43,6 +43,11 @@ _FAILURES = {
         "`max_step` is too small. That step size is less than the spacing of floating-point times, "
         "or would take more steps than `max_steps` allows"
     ),
+    Outcome.ENDLESS_EVENTS: (
+        "events keep setting each other off, or come ever more quickly, as a bouncing ball's do "
+        "when it comes to rest. Add an event that stops the solve, or that ends the cycle"
+    ),
+    Outcome.BAD_EVENT: "an event's value is not finite, or its delay is negative or NaN",
     Outcome.UNVERIFIED: (
         "beyond this time the solution could not be verified. Tighter solves disagree with it by "
         "more than the tolerance, as they do for a chaotic or unstable problem"

@@ -13,6 +13,8 @@ class Outcome(IntEnum):
 
     REACHED = 0
     PAUSED = 1
+    SWITCHED = 2  # a comparison in the condition of a problem's event has just changed
+    STOPPED = 3  # by such an event
     STEP_UNDERFLOW = -1
     TOO_MANY_STEPS = -2
     NOT_FINITE = -3
@@ -24,6 +26,8 @@ class Outcome(IntEnum):
     NO_EVENT = -9
     MAX_STEP_TOO_SMALL = -10
     UNVERIFIED = -11
+    ENDLESS_EVENTS = -12
+    BAD_EVENT = -13
 
 
 class Position(NamedTuple):

@@ -10,12 +10,12 @@ import numpy as np
 from rpnn.errors import InputError
 from rpnn.problems import Problem
 from rpnn.problems.catalogue import catalogue_text
-from rpnn.problems.expressions.parser import canonical_name, tokenize
+from rpnn.problems.expressions.parser import declared_name, tokenize
 from rpnn.reading.document import parse_document
 from rpnn.reading.text import free_name
 
 _SECTIONS = {
-    "equations": ("equations", "mass", "breakpoints"),
+    "equations": ("equations", "mass", "breakpoints", "events"),
     "initial": ("states",),
     "span": ("t_span",),
 }
@@ -55,7 +55,7 @@ def override_settings(
 @lru_cache(maxsize=8)
 def _names_by_role(text: str) -> dict[str, set[str]]:
     file = json.loads(text)
-    definitions = {canonical_name(k): value for k, value in (file.get("definitions") or {}).items()}
+    definitions = {declared_name(k): value for k, value in (file.get("definitions") or {}).items()}
     uses = {}
     for role, sections in _SECTIONS.items():
         pending = _names([file.get(section) for section in sections])
@@ -70,7 +70,7 @@ def _names_by_role(text: str) -> dict[str, set[str]]:
 def _names(value: Any) -> set[str]:
     if isinstance(value, Mapping | list):
         return set().union(*map(_names, value.values() if isinstance(value, Mapping) else value))
-    return set(tokenize(value)) if isinstance(value, str) else set()
+    return {token.strip("`") for token in tokenize(value)} if isinstance(value, str) else set()
 
 
 def _roles_by_trying(problem: Problem, name: str) -> list[str]:

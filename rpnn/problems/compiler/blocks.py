@@ -2,10 +2,12 @@
 
 Equations that differ only in which states and constants they read share one template, which is
 differentiated and compiled once. A method-of-lines file thus becomes a few loops over tables.
+So does a reaction mechanism, once `stages` has made equations of the terms that are shared.
 """
 
+import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count
 from typing import Any
@@ -13,12 +15,15 @@ from typing import Any
 import numpy as np
 
 from rpnn.arrays import Ints
+from rpnn.problems.compiler.stages import in_stages
 from rpnn.problems.expressions.derivatives import gradient
 from rpnn.problems.expressions.graph import STATE, VARYING, Graph
 
 MAX_UNROLLED_NODES = 500
 # The time that LLVM takes grows faster than the length of a straight run of code.
-MAX_RUN_NODES = 20_000
+MAX_STRAIGHT_NODES, MAX_RUN_NODES = 3000, 500
+# A term is differentiated for every equation that uses it. Beyond this factor, stages are better.
+MAX_REPETITION = 5
 MIN_LOOP_LENGTH = 4
 MAX_OPERATIONS = 5_000_000
 
@@ -57,57 +62,80 @@ class _Use:
     constants: list[int]
 
 
-def arrange(graph: Graph, equations: Sequence[int]) -> list[Block]:
-    if len(graph.walk(equations, VARYING)) + len(equations) <= MAX_UNROLLED_NODES:
-        return [_straight(graph, equations, list(range(len(equations))))]
-    groups = _group(graph, equations)
+Rows = Mapping[int, int]  # from the place of an output to its node
+
+
+@dataclass(frozen=True)
+class Arrangement:
+    """The `shared` blocks run first, in order. They write terms that later blocks read as states.
+
+    `width` counts the states and those terms.
+    """
+
+    blocks: list[Block]
+    shared: list[Block]
+    width: int
+
+
+def arrange(graph: Graph, equations: Sequence[int], states: int) -> Arrangement:
+    rows, size = dict(enumerate(equations)), len(graph.walk(equations, VARYING)) + len(equations)
+    width = max(states, len(equations))
+    if size <= MAX_UNROLLED_NODES:
+        return Arrangement([_straight(graph, rows)], [], width)
+    if size > MAX_OPERATIONS:
+        raise TooManyOperations(f"they pass the limit of {MAX_OPERATIONS:,} operations")
+    if (groups := _group(graph, rows, MAX_REPETITION * size)) is not None:
+        loops, rare = _loops(graph, rows, groups)
+        if len(graph.walk(rare.values(), VARYING)) <= MAX_STRAIGHT_NODES:
+            return Arrangement(loops + ([_straight(graph, rare)] if rare else []), [], width)
+    stages, outputs = in_stages(graph, equations, width)
+    shared = [block for stage in stages for block in _unshared(graph, stage)]
+    return Arrangement(_unshared(graph, outputs), shared, width + sum(map(len, stages)))
+
+
+def _unshared(graph: Graph, rows: Rows) -> list[Block]:
+    """Blocks for equations with no term in common, which can be cut into runs at no cost."""
+    loops, rare = _loops(graph, rows, _group(graph, rows, math.inf) or {})
+    runs: list[dict[int, int]] = []
+    length = MAX_RUN_NODES
+    for row, root in rare.items():
+        if length >= MAX_RUN_NODES:
+            runs.append({})
+            length = 0
+        runs[-1][row], length = root, length + len(graph.walk([root], VARYING))
+    return loops + [_straight(graph, run) for run in runs]
+
+
+def _group(graph: Graph, rows: Rows, most: float) -> dict[Shape, list[_Use]] | None:
+    """None if the equations, each with its shared terms written out, have too many operations."""
+    groups = defaultdict(list)
+    for row, root in rows.items():
+        shape, use = _abstract(graph, {row: root})
+        groups[shape].append(use)
+        if (most := most - len(shape[0])) < 0:
+            return None
+    return groups
+
+
+def _loops(graph: Graph, rows: Rows, groups: dict[Shape, list[_Use]]) -> tuple[list[Block], Rows]:
+    """A loop for each common shape, and the equations that are left."""
     rare = {shape: uses for shape, uses in groups.items() if len(uses) < MIN_LOOP_LENGTH}
     # A few rare shapes, such as a grid's boundaries, loop too. The code then suits any size.
     if sum(len(steps) for steps, _ in rare) <= MAX_UNROLLED_NODES:
         rare = {}
     loops = [_block(graph, s, uses, is_loop=True) for s, uses in groups.items() if s not in rare]
-    rows = sorted(use.equations[0] for uses in rare.values() for use in uses)
-    return loops + [_straight(graph, equations, run) for run in _runs(graph, equations, rows)]
+    left = sorted(use.equations[0] for uses in rare.values() for use in uses)
+    return loops, {row: rows[row] for row in left}
 
 
-def _group(graph: Graph, equations: Sequence[int]) -> dict[Shape, list[_Use]]:
-    groups = defaultdict(list)
-    operations = 0
-    for row in range(len(equations)):
-        shape, use = _abstract(graph, equations, [row])
-        groups[shape].append(use)
-        operations += len(shape[0])
-        if operations > MAX_OPERATIONS:
-            raise TooManyOperations(
-                f"with definitions written out, they pass the limit of {MAX_OPERATIONS:,} "
-                "operations; make a sum that most equations read an algebraic state (see 'mass')"
-            )
-    return groups
-
-
-def _runs(graph: Graph, equations: Sequence[int], rows: list[int]) -> Iterator[list[int]]:
-    """The equations of one run share their common terms; two runs each compute their own."""
-    run: list[int] = []
-    nodes: set[int] = set()
-    for row in rows:
-        if len(nodes) > MAX_RUN_NODES:
-            yield run
-            run, nodes = [], set()
-        run.append(row)
-        nodes.update(graph.walk([equations[row]], VARYING, known=nodes))
-    if run:
-        yield run
-
-
-def _straight(graph: Graph, equations: Sequence[int], rows: list[int]) -> Block:
-    shape, use = _abstract(graph, equations, rows)
+def _straight(graph: Graph, rows: Rows) -> Block:
+    shape, use = _abstract(graph, rows)
     return _block(graph, shape, [use], is_loop=False)
 
 
-def _abstract(graph: Graph, equations: Sequence[int], rows: list[int]) -> tuple[Shape, _Use]:
+def _abstract(graph: Graph, rows: Rows) -> tuple[Shape, _Use]:
     """Split some equations into their shape and the states and constants that fill it."""
-    roots = [equations[row] for row in rows]
-    use = _Use(rows, [], [])
+    roots, use = list(rows.values()), _Use(list(rows), [], [])
     steps: list[tuple[Any, ...]] = []
     position: dict[int, int] = {}
     for node in graph.walk(roots, VARYING):

@@ -3,19 +3,27 @@
 from collections.abc import Sequence
 
 from rpnn.problems.compiler.blocks import Block
-from rpnn.problems.compiler.instructions import IrWriter
-from rpnn.problems.compiler.program import Layout
-from rpnn.problems.expressions.graph import COLUMN, LIBRARY, STATE, TIME, VARYING
+from rpnn.problems.compiler.instructions import IrWriter, is_call
+from rpnn.problems.compiler.program import Layout, Program
+from rpnn.problems.expressions.graph import COLUMN, STATE, TIME, VARYING
 
 _SCALAR_SIGNATURE = "double %t, ptr %y, ptr %data, ptr noalias %out"
 _LANES_SIGNATURE = "ptr %t, ptr %y, ptr %data, ptr noalias %out, ptr noalias %forcing, i64 %new"
 
 
-def module(layouts: Sequence[Layout], lanes: int | None) -> str:
+def module(program: Program, lanes: int | None) -> str:
     """The function `rhs_lanes` for this many lanes or, for None, `rhs` and `jacobian`."""
-    writer = IrWriter(lanes)
-    for name in ("rhs_lanes",) if lanes else ("rhs", "jacobian"):
-        _function(writer, name, layouts)
+    writer, layouts = IrWriter(lanes), program.shared + program.layouts
+    for name in (
+        ("rhs_lanes",) if lanes else ("rhs", "jacobian") if program.has_jacobian else ("rhs",)
+    ):
+        _blocks(writer, name, layouts)
+        writer.line(f"define void @{name}({_signature(writer)}) nounwind {{")
+        if program.shared:
+            _call_stages(writer, name, program)
+        else:
+            _call_blocks(writer, name, range(len(layouts)), "%y", "%out")
+        writer.line("ret void\n}")
     return writer.finish()
 
 
@@ -28,17 +36,44 @@ def forcings(block: Block) -> list[int]:
         operation, arguments, _ = template.nodes[node]
         if template.depends[node] & (STATE | COLUMN):
             needed.update(arguments)
-        elif template.depends[node] & TIME and (operation in LIBRARY or costly & set(arguments)):
+        elif template.depends[node] & TIME and (is_call(operation) or costly & set(arguments)):
             costly.add(node)
     return sorted(costly & needed)
 
 
-def _function(writer: IrWriter, name: str, layouts: Sequence[Layout]) -> None:
-    signature = _LANES_SIGNATURE if writer.lanes else _SCALAR_SIGNATURE
+def _signature(writer: IrWriter) -> str:
+    return _LANES_SIGNATURE if writer.lanes else _SCALAR_SIGNATURE
+
+
+def _call_blocks(writer: IrWriter, name: str, numbers: range, y: str, out: str) -> None:
+    arguments = _signature(writer).replace("%y", y).replace("%out", out)
+    for number in numbers:
+        writer.line(f"call void @{name}.{number}({arguments})")
+
+
+def _call_stages(writer: IrWriter, name: str, program: Program) -> None:
+    """The shared terms follow a copy of the states, in memory that belongs to this call."""
+    shared, blocks = len(program.shared), len(program.shared) + len(program.layouts)
+    chain, words = program.chain if name == "jacobian" else None, writer.lanes or 1
+    memory, states = writer.allocate(words * program.width + (chain.work_size if chain else 0))
+    writer.copy("%y", states, words * program.states)
+    _call_blocks(writer, "rhs" if chain else name, range(shared), states, states)
+    if chain:
+        work = writer.address(states, program.width, "double")
+        _call_blocks(writer, name, range(blocks), states, work)
+        adder = writer.load("%data", program.chain_slot, "ptr")
+        table = writer.address("%data", writer.load("%data", program.chain_slot + 1, "i64"), "i64")
+        writer.value(f"call i32 {adder}(ptr {table}, ptr {work}, ptr %out)")
+    else:
+        _call_blocks(writer, name, range(shared, blocks), states, "%out")
+    writer.free(memory)
+
+
+def _blocks(writer: IrWriter, name: str, layouts: Sequence[Layout]) -> None:
     first_forcing = 0
     for number, layout in enumerate(layouts):
         block = layout.block
-        writer.line(f"define internal void @{name}.{number}({signature}) nounwind {{")
+        writer.line(f"define internal void @{name}.{number}({_signature(writer)}) nounwind {{")
         body = _Body(writer, layout)
         if writer.lanes and (kept := forcings(block)):
             body.recall(kept, first_forcing)
@@ -48,10 +83,6 @@ def _function(writer: IrWriter, name: str, layouts: Sequence[Layout]) -> None:
         else:
             body.write(block.outputs, "equation")
         writer.line("ret void\n}")
-    writer.line(f"define void @{name}({signature}) nounwind {{")
-    for number in range(len(layouts)):
-        writer.line(f"tail call void @{name}.{number}({signature})")
-    writer.line("ret void\n}")
 
 
 class _Body:

@@ -13,7 +13,7 @@ from rpnn.problems.expressions.poles import guards, is_polynomial
 
 if TYPE_CHECKING:
     from rpnn.problems.compiler.machine_code import MachineCode
-    from rpnn.solver.system.native_equations import NativeEquations
+    from rpnn.solver.system.native_equations import EventRules, NativeEquations, NativeTerms
 
 
 class CompiledProgram:
@@ -22,21 +22,39 @@ class CompiledProgram:
     def __init__(self, program: Program) -> None:
         self.program = program
         self._code: dict[int | None, MachineCode] = {}
+        self._addresses: dict[tuple[str, int | None], int] = {}
+
+    @classmethod
+    def of_terms(cls, graph: Graph, terms: Sequence[int], states: int) -> "CompiledProgram":
+        return cls(Program(graph, terms, states, has_jacobian=False))
 
     def address(self, function: str, lanes: int | None = None) -> int:
-        if lanes not in self._code:
+        if (function, lanes) not in self._addresses:
             from rpnn.problems.compiler.machine_code import load
 
             # setdefault keeps the copy that another thread may already be running.
-            self._code.setdefault(lanes, load(codegen.module(self.program.layouts, lanes)))
-        return self._code[lanes].address(function)
+            code = self._code.get(lanes) or load(codegen.module(self.program, lanes))
+            self._addresses[function, lanes] = self._code.setdefault(lanes, code).address(function)
+        return self._addresses[function, lanes]
 
-    @property
+    @cached_property
     def forcings(self) -> int:
-        return sum(len(codegen.forcings(layout.block)) for layout in self.program.layouts)
+        layouts = self.program.shared + self.program.layouts
+        return sum(len(codegen.forcings(layout.block)) for layout in layouts)
+
+    def scalar_address(self) -> int:
+        return self.address("rhs")
 
     def lanes_address(self, lanes: int) -> int:
         return self.address("rhs_lanes", lanes)
+
+    def bind(self, parameters: Parameters) -> "NativeTerms":
+        from rpnn.solver.system.native_equations import NativeTerms
+
+        data = self.program.data(parameters)
+        return NativeTerms(
+            self.program.size, self.scalar_address, self.lanes_address, data, self.forcings
+        )
 
 
 class CompiledEquations:
@@ -44,27 +62,23 @@ class CompiledEquations:
 
     def __init__(self, graph: Graph, equations: Sequence[int]) -> None:
         self._graph, self._equations = graph, equations
-        self._rhs = CompiledProgram(Program(graph, equations))
+        self.rhs = CompiledProgram(Program(graph, equations, len(equations)))
 
     @cached_property
     def _is_polynomial(self) -> bool:
         return is_polynomial(self._graph, self._equations)
 
     @cached_property
-    def _guards(self) -> CompiledProgram | None:
+    def guards(self) -> CompiledProgram | None:
         terms = [] if self._is_polynomial else guards(self._graph, self._equations)
-        return CompiledProgram(Program(self._graph, terms, has_jacobian=False)) if terms else None
+        return CompiledProgram.of_terms(self._graph, terms, len(self._equations)) if terms else None
 
-    def bind(self, parameters: Parameters, stops: Floats) -> "NativeEquations":
-        from rpnn.solver.system.native_equations import Guards, NativeEquations
+    def bind(
+        self, parameters: Parameters, stops: Floats, events: "EventRules | None" = None
+    ) -> "NativeEquations":
+        from rpnn.solver.system.native_equations import NativeEquations
 
-        bound_guards = None
-        if code := self._guards:
-            data = code.program.data(parameters)
-            bound_guards = Guards(
-                code.program.size, code.lanes_address, data.ctypes.data, code.forcings, (code, data)
-            )
-        code, program = self._rhs, self._rhs.program
+        code, program = self.rhs, self.rhs.program
         data = program.data(parameters)
         return NativeEquations(
             size=program.size,
@@ -75,8 +89,10 @@ class CompiledEquations:
             data=data.ctypes.data,
             indptr=program.indptr,
             indices=program.indices,
+            places=program.places,
             owner=(code, data),
             is_polynomial=self._is_polynomial,
-            guards=bound_guards,
+            guards=self.guards.bind(parameters) if self.guards else None,
             stops=stops,
+            events=events,
         )

@@ -1,16 +1,20 @@
 """LLVM instructions for the graph's operations, on doubles or vectors of them.
 
-No instruction carries a fast-math flag, so LLVM neither reorders nor fuses arithmetic.
+No instruction carries a fast-math flag, so LLVM neither reorders nor fuses a problem's arithmetic.
 """
 
-import struct
-
+from rpnn.problems.compiler import routines
 from rpnn.problems.expressions.graph import LIBRARY
+from rpnn.problems.expressions.lookup import Lookup
 
 _ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv"}
 _COMPARISONS = {"less": "olt", "less_equal": "ole"}
 # Unlike C's fmin and fmax, minimum and maximum pass NaN on, so the solver gets to see it.
 _INTRINSICS = {"abs": "fabs", "sqrt": "sqrt", "floor": "floor", "min": "minimum", "max": "maximum"}
+
+
+def is_call(operation: str) -> bool:
+    return operation in LIBRARY or isinstance(operation, Lookup)
 
 
 class IrWriter:
@@ -23,6 +27,7 @@ class IrWriter:
         self._lines: list[str] = []
         self._declarations: set[str] = set()
         self._lane_wise: dict[str, int] = {}
+        self._tables: set[Lookup] = set()
 
     def finish(self) -> str:
         for function, arity in self._lane_wise.items():
@@ -38,8 +43,7 @@ class IrWriter:
         return name
 
     def number(self, value: float) -> str:
-        bits = "0x" + struct.pack(">d", value).hex()
-        return f"<{', '.join([f'double {bits}'] * self.lanes)}>" if self.lanes else bits
+        return routines.constant(value, self.lanes)
 
     def broadcast(self, scalar: str) -> str:
         if not self.lanes:
@@ -61,6 +65,20 @@ class IrWriter:
         element = f"[{self.lanes} x double]" if kind.startswith("<") else kind
         return self.value(f"getelementptr inbounds {element}, ptr {array}, i64 {index}")
 
+    def allocate(self, doubles: int) -> tuple[str, str]:
+        """Memory to `free`, and the start of so many doubles in it, on a cache line."""
+        self._declarations |= {"declare ptr @malloc(i64)", "declare void @free(ptr)"}
+        memory = self.value(f"call ptr @malloc(i64 {8 * doubles + 64})")
+        last = self.value(f"add i64 {self.value(f'ptrtoint ptr {memory} to i64')}, 63")
+        return memory, self.value(f"inttoptr i64 {self.value(f'and i64 {last}, -64')} to ptr")
+
+    def free(self, memory: str) -> None:
+        self.line(f"call void @free(ptr {memory})")
+
+    def copy(self, source: str, target: str, doubles: int) -> None:
+        self._declarations.add("declare ptr @memcpy(ptr, ptr, i64)")
+        self.value(f"call ptr @memcpy(ptr {target}, ptr {source}, i64 {8 * doubles})")
+
     def apply(self, operation: str, arguments: list[str]) -> str:
         if operation in _ARITHMETIC:
             return self.value(f"{_ARITHMETIC[operation]} {self.type} {', '.join(arguments)}")
@@ -68,7 +86,10 @@ class IrWriter:
             suffix = f"v{self.lanes}f64" if self.lanes else "f64"
             intrinsic = f"llvm.{_INTRINSICS[operation]}.{suffix}"
             return self._external_call(intrinsic, self.type, arguments)
-        if operation in LIBRARY:
+        if operation == "exp":
+            self._declarations |= routines.exponential(self.lanes)
+            return self._call("exponential", self.type, arguments)
+        if is_call(operation):
             return self._library_call(operation, arguments)
         if operation == "neg":
             return self.value(f"fneg {self.type} {arguments[0]}")
@@ -94,7 +115,11 @@ class IrWriter:
 
     def _external_call(self, function: str, kind: str, arguments: list[str]) -> str:
         signature = ", ".join([kind] * len(arguments))
-        self._declarations.add(f"declare {kind} @{function}({signature}) nounwind readnone")
+        if not isinstance(function, Lookup):
+            self._declarations.add(f"declare {kind} @{function}({signature}) nounwind readnone")
+        elif function not in self._tables:
+            self._tables.add(function)
+            self._declarations.add(routines.lookup(function))
         return self._call(function, kind, arguments)
 
     def _library_call(self, function: str, arguments: list[str]) -> str:

@@ -9,8 +9,9 @@ import llvmlite.binding as llvm
 
 from rpnn.disk import cache_folder, drafting
 
-# Past this many lines of IR, optimising takes many seconds, for code at most twice as fast.
-_MAX_OPTIMISED_LINES = 20_000
+# Past so many lines of IR in one function or in all, optimising takes many seconds, for code at
+# most twice as fast.
+_MAX_OPTIMISED_FUNCTION, _MAX_OPTIMISED_LINES = 20_000, 150_000
 
 
 class MachineCode:
@@ -59,7 +60,9 @@ def _target_machine(level: int) -> llvm.TargetMachine:
 
 def _compile(ir: str) -> bytes:
     """The IR has no repeated or misplaced work, so LLVM's back end is all that runs."""
-    machine = _target_machine(2 if ir.count("\n") <= _MAX_OPTIMISED_LINES else 0)
+    lines = [function.count("\n") for function in ir.split("\ndefine ")]
+    is_short = max(lines) <= _MAX_OPTIMISED_FUNCTION and sum(lines) <= _MAX_OPTIMISED_LINES
+    machine = _target_machine(2 if is_short else 0)
     with llvm.create_context() as context, llvm.parse_assembly(ir, context) as module:
         module.triple = machine.triple
         module.data_layout = str(machine.target_data)

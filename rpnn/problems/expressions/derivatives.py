@@ -2,6 +2,7 @@
 
 from rpnn.problems.expressions.functions import negate
 from rpnn.problems.expressions.graph import Graph
+from rpnn.problems.expressions.lookup import Lookup
 from rpnn.problems.expressions.parser import parse
 
 # The partial derivatives of f(x) and f(x, y).
@@ -33,22 +34,24 @@ _PARTIALS = {
     "abs": ("sign(x)",),
     "erf": ("2/sqrt(pi)*exp(-x^2)",),
 }
-_FLAT = frozenset({"floor", "less", "less_equal"})
-# With these, a factor of the chain rule can be zero where another is infinite or undefined, as in
-# sqrt(max(y, 0)) or if(y > 0, y*log(y), 0) at y < 0. The zero is then the right answer.
-_GUARDED = frozenset({"if", "min", "max", "sqrt", "pow", *_FLAT})
+_FLAT = frozenset({"floor", "less", "less_equal", "tgamma"})  # the last, of whole numbers only
+# At and inside these, a factor of the chain rule can be zero where another is infinite or
+# undefined, as in sqrt(max(y, 0)) or if(y > 0, y*log(y), 0) at y < 0. The zero is then right.
+_GUARDED = frozenset({"if", "min", "max", "sqrt", "pow"})
 
 
 def gradient(graph: Graph, root: int, leaves: int) -> dict[int, int]:
     """The derivative of `root` by each leaf of the kinds `leaves` that it changes with."""
     order = [node for node in graph.walk([root], leaves) if graph.depends[node] & leaves]
-    guarded = any(graph.nodes[node][0] in _GUARDED for node in order)
+    inside_guards: set[int] = set()
     weights = {root: graph.number(1)}
     found = {}
     for node in reversed(order):
         if node not in weights:
             continue
-        arguments = graph.nodes[node][1]
+        operation, arguments, _ = graph.nodes[node]
+        if guarded := operation in _GUARDED or node in inside_guards:
+            inside_guards.update(arguments)
         if not arguments:
             found[node] = weights[node]
         for position, argument in enumerate(arguments):
@@ -64,7 +67,7 @@ def gradient(graph: Graph, root: int, leaves: int) -> dict[int, int]:
 def _partial(graph: Graph, node: int, position: int) -> int | None:
     """The derivative of a node by one of its arguments; None where it is zero."""
     operation, arguments, _ = graph.nodes[node]
-    if operation in _FLAT or (operation, position) == ("if", 0):
+    if operation in _FLAT or isinstance(operation, Lookup) or (operation, position) == ("if", 0):
         return None
     if operation in ("add", "sub", "neg"):
         return graph.number(-1 if (operation, position) in (("sub", 1), ("neg", 0)) else 1)

@@ -42,6 +42,50 @@ def sign(graph: Graph, x: int) -> int:
     return graph.apply("sub", graph.apply("less", zero, x), graph.apply("less", x, zero))
 
 
+def equal(graph: Graph, a: int, b: int) -> int:
+    """Made of the two inequalities, so that whatever follows those follows this too."""
+    return graph.apply("mul", graph.apply("less_equal", a, b), graph.apply("less_equal", b, a))
+
+
+def sides_of_equation(graph: Graph, node: int) -> tuple[int, ...] | None:
+    """The a and b from which `equal` made this node, if it did."""
+    operation, arguments, _ = graph.nodes[node]
+    if operation != "mul":
+        return None
+    (first, sides, _), (second, others, _) = (graph.nodes[argument] for argument in arguments)
+    return sides if first == second == "less_equal" and sides == others[::-1] else None
+
+
+def logical_not(graph: Graph, x: int) -> int:
+    if x not in graph.conditions:
+        return equal(graph, x, graph.number(0))
+    operation, arguments, _ = graph.nodes[x]
+    if operation == "sub":  # which, as a condition, is itself a negation
+        return arguments[1]
+    return _condition(graph, "sub", graph.number(1), x)
+
+
+def logical_and(graph: Graph, a: int, b: int) -> int:
+    return graph.apply("mul", _truth(graph, a), _truth(graph, b))
+
+
+def logical_or(graph: Graph, a: int, b: int) -> int:
+    return _condition(graph, "max", _truth(graph, a), _truth(graph, b))
+
+
+def _truth(graph: Graph, x: int) -> int:
+    return x if x in graph.conditions else logical_not(graph, logical_not(graph, x))
+
+
+def _condition(graph: Graph, operation: str, *arguments: int) -> int:
+    graph.conditions.add(node := graph.apply(operation, *arguments))
+    return node
+
+
+def _factorial(graph: Graph, x: int) -> int:
+    return graph.apply("tgamma", graph.apply("add", graph.apply("floor", x), graph.number(1)))
+
+
 def _step(graph: Graph, x: int) -> int:
     return graph.apply("less_equal", graph.number(0), x)
 
@@ -66,7 +110,9 @@ def _folded(operation: str) -> Builtin:
     return Builtin(2, build, takes_more=True)
 
 
-FUNCTIONS = {name: _direct(name) for name in ("abs", "sqrt", "floor", *LIBRARY)} | {
+_DIRECT = {"abs", "sqrt", "floor", *LIBRARY} - {"tgamma"}  # whose derivative we lack
+FUNCTIONS = {name: _direct(name) for name in sorted(_DIRECT)} | {
+    "factorial": Builtin(1, _factorial),
     "ln": _direct("log"),
     "atan2": _direct("atan2", 2),
     "if": _direct("if", 3),

@@ -7,9 +7,12 @@ number of terms, and nothing reorders operations, so rounding is that of the tex
 import hashlib
 import math
 from collections.abc import Callable, Container, Iterable, Mapping, Sequence
+from importlib import import_module
 from typing import Any
 
 import numpy as np
+
+from rpnn.problems.expressions.lookup import Lookup
 
 # The leaves that a node's value can depend on, as bits. COLUMN is a constant that differs between
 # the equations of one loop.
@@ -43,6 +46,7 @@ LIBRARY: dict[str, Callable[..., Any]] = {
     "acosh": np.arccosh,
     "atanh": np.arctanh,
     "erf": np.vectorize(math.erf, otypes=[float]),
+    "tgamma": lambda x: import_module("scipy.special").gamma(x),
 }
 _OPERATIONS: dict[str, Callable[..., Any]] = LIBRARY | {
     "add": np.add,
@@ -61,12 +65,14 @@ _OPERATIONS: dict[str, Callable[..., Any]] = LIBRARY | {
     # A product in which zero wins over infinity and NaN; see derivatives.py.
     "chain": lambda a, b: np.where((a == 0) | (b == 0), 0.0, np.multiply(a, b)),
 }
+COMPARISONS = ("less", "less_equal")
 
 
 class Graph:
     def __init__(self) -> None:
         self.nodes: list[Node] = []
         self.depends: list[int] = []
+        self.conditions: set[int] = set()  # the nodes whose value is always 0 or 1
         self._numbers: dict[Node, int] = {}
 
     def leaf(self, kind: str, label: Any = None) -> int:
@@ -79,7 +85,12 @@ class Graph:
         depends = 0
         for argument in arguments:
             depends |= self.depends[argument]
-        return self._intern((operation, arguments, None), depends)
+        node = self._intern((operation, arguments, None), depends)
+        if operation in COMPARISONS or (
+            operation == "mul" and self.conditions.issuperset(arguments)
+        ):
+            self.conditions.add(node)
+        return node
 
     def _intern(self, node: Node, depends: int) -> int:
         number = self._numbers.setdefault(node, len(self.nodes))
@@ -116,18 +127,7 @@ class Graph:
 
     def evaluate(self, roots: Sequence[int], leaves: Mapping[str, Any]) -> list[Any]:
         """The values of `roots`, where `leaves[kind][label]` is a leaf's number or array."""
-        values: dict[int, Any] = {}
-        with np.errstate(all="ignore"):
-            for node in self.walk(roots):
-                operation, arguments, label = self.nodes[node]
-                if arguments:
-                    values[node] = _OPERATIONS[operation](*[values[a] for a in arguments])
-                elif operation == "number":
-                    values[node] = label
-                else:
-                    leaf = leaves[operation]
-                    values[node] = leaf if label is None else leaf[label]
-        return [values[root] for root in roots]
+        return Evaluator(self, roots)(leaves)
 
     def digest(self, roots: Sequence[int]) -> str:
         """A hash of what `roots` compute, whatever order the nodes were made in."""
@@ -139,3 +139,41 @@ class Graph:
             position[node] = len(position)
         digest.update(str([position[root] for root in roots]).encode())
         return digest.hexdigest()
+
+
+class Evaluator:
+    """`Graph.evaluate` for roots that are needed again and again. Numbers are worked out once."""
+
+    def __init__(self, graph: Graph, roots: Sequence[int]) -> None:
+        order = graph.walk(roots)
+        position = {node: k for k, node in enumerate(order)}
+        self._roots = [position[root] for root in roots]
+        self._known: list[Any] = [None] * len(order)
+        self._leaves: list[tuple[int, str, Any]] = []
+        self._steps: list[tuple[int, Callable[..., Any], list[int]]] = []
+        constant: list[tuple[int, Callable[..., Any], list[int]]] = []
+        for k, node in enumerate(order):
+            operation, arguments, label = graph.nodes[node]
+            if operation == "number":
+                self._known[k] = label
+            elif not arguments:
+                self._leaves.append((k, operation, label))
+            else:
+                function = operation if isinstance(operation, Lookup) else _OPERATIONS[operation]
+                steps = self._steps if graph.depends[node] else constant
+                steps.append((k, function, [position[a] for a in arguments]))
+        _run(constant, self._known)
+
+    def __call__(self, leaves: Mapping[str, Any]) -> list[Any]:
+        values = self._known.copy()
+        for k, kind, label in self._leaves:
+            values[k] = leaves[kind] if label is None else leaves[kind][label]
+        _run(self._steps, values)
+        return [values[k] for k in self._roots]
+
+
+def _run(steps: list[tuple[int, Callable[..., Any], list[int]]], values: list[Any]) -> None:
+    if steps:
+        with np.errstate(all="ignore"):
+            for k, function, arguments in steps:
+                values[k] = function(*[values[a] for a in arguments])

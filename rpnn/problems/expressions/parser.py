@@ -5,7 +5,16 @@ import re
 import unicodedata
 from collections.abc import Mapping
 
-from rpnn.problems.expressions.functions import CONSTANTS, FUNCTIONS, negate, power
+from rpnn.problems.expressions.functions import (
+    CONSTANTS,
+    FUNCTIONS,
+    equal,
+    logical_and,
+    logical_not,
+    logical_or,
+    negate,
+    power,
+)
 from rpnn.problems.expressions.graph import Graph
 from rpnn.reading.text import MINUS_SIGNS, UNSIGNED_NUMBER, did_you_mean, read_number, shorten
 
@@ -14,7 +23,11 @@ MAX_LENGTH = 1_000_000
 
 _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 _NAME = re.compile(rf"[^\W\d{_RAISED}][^\W{_RAISED}]*")
-_TOKEN = re.compile(rf"{_NAME.pattern}|{UNSIGNED_NUMBER}|\*\*|\.[*/^]|[<>=!]=|⁻?[{_RAISED}]+|\S")
+# Between backquotes, a name may spell anything but a spreadsheet's formula.
+_QUOTED = re.compile(r"`[^`=+\-@\s][^`\x00-\x1f]*`")
+_TOKEN = re.compile(
+    rf"{_NAME.pattern}|{UNSIGNED_NUMBER}|{_QUOTED.pattern}|\*\*|\.[*/^]|[<>=!]=|⁻?[{_RAISED}]+|\S"
+)
 _RAISED_STARTS = frozenset(_RAISED + "⁻")
 _LOWERED = str.maketrans(_RAISED + "⁻", "0123456789-")
 _END = ""
@@ -25,24 +38,30 @@ _SPELLINGS = {
     **dict.fromkeys(("**", ".^"), "^"),
     "≤": "<=",
     "≥": ">=",
+    "≠": "!=",
 }
 
-_COMPARISON, _SUM, _PRODUCT, _SIGN, _POWER = range(1, 6)
+_OR, _AND, _COMPARISON, _SUM, _PRODUCT, _SIGN, _POWER = range(1, 8)
 _BINDING = {
-    **dict.fromkeys(("<", "<=", ">", ">="), _COMPARISON),
+    "or": _OR,
+    "and": _AND,
+    **dict.fromkeys(("<", "<=", ">", ">=", "==", "!="), _COMPARISON),
     **dict.fromkeys("+-", _SUM),
     **dict.fromkeys("*/", _PRODUCT),
     "^": _POWER,
 }
 _ARITHMETIC = {"+": "add", "-": "sub", "*": "mul", "/": "div"}
+_LOGIC = {"and": logical_and, "or": logical_or}
 _ADVICE = {
     ",": "write numbers with a decimal point and no commas",
     "=": "give only the right-hand side",
     "%": "write mod(a, b) for a remainder, and 0.05 for 5%",
-    "|": "write abs(x)",
+    "|": "write abs(x), or 'a or b'",
+    "&": "write 'a and b'",
+    "!": "write 'not a', or factorial(n)",
     "√": "write sqrt(x)",
     ")": "it closes no '('",
-    **dict.fromkeys(("==", "!="), "compare with <, <=, > or >="),
+    "==": "compare with ==, !=, <, <=, > or >=",
     **dict.fromkeys("[]{}", "group with round brackets, and refer to states by name"),
     **dict.fromkeys("'’", "give a derivative a state of its own"),
     **dict.fromkeys('"“”‘', "use plain quotes, around the whole expression only"),
@@ -60,6 +79,15 @@ def canonical_name(text: str) -> str | None:
         return None
     name = unicodedata.normalize("NFKC", text)
     return name if _NAME.fullmatch(name) else None
+
+
+def declared_name(text: str) -> str | None:
+    """Like `canonical_name`, but a name may also be in backquotes, which are no part of it."""
+    return text[1:-1] if _QUOTED.fullmatch(text) else canonical_name(text)
+
+
+def quoted(name: str) -> str:
+    return f"`{name}`"
 
 
 def tokenize(text: str) -> list[str]:
@@ -124,7 +152,9 @@ class _Parser:
                 left = self.comparisons(left)
                 continue
             self.at += 1
-            if binding == _POWER:
+            if symbol in _LOGIC:
+                left = _LOGIC[symbol](self.graph, left, self.expression(binding))
+            elif binding == _POWER:
                 left = power(self.graph, left, self.expression(_SIGN))
             else:
                 left = self.graph.apply(_ARITHMETIC[symbol], left, self.expression(binding))
@@ -137,11 +167,17 @@ class _Parser:
         while _BINDING.get(symbol := self.tokens[self.at]) == _COMPARISON:
             self.at += 1
             right = self.expression(_COMPARISON)
-            pair = (left, right) if "<" in symbol else (right, left)
-            holds = self.graph.apply("less_equal" if "=" in symbol else "less", *pair)
+            holds = self.compare(symbol, left, right)
             result = holds if result is None else self.graph.apply("mul", result, holds)
             left = right
         return left if result is None else result
+
+    def compare(self, symbol: str, left: int, right: int) -> int:
+        if symbol in ("==", "!="):
+            same = equal(self.graph, left, right)
+            return same if symbol == "==" else logical_not(self.graph, same)
+        pair = (left, right) if "<" in symbol else (right, left)
+        return self.graph.apply("less_equal" if "=" in symbol else "less", *pair)
 
     def operand(self) -> int:
         token = self.tokens[self.at]
@@ -152,6 +188,8 @@ class _Parser:
             inner = self.expression()
             self.expect(")")
             return inner
+        if token == "not" and token not in self.names:
+            return logical_not(self.graph, self.expression(_AND))
         if token in ("-", "+"):
             signed = self.expression(_SIGN)
             return negate(self.graph, signed) if token == "-" else signed
@@ -159,7 +197,7 @@ class _Parser:
             if math.isinf(number):
                 raise self.error(f"{shorten(token)} is too large a number", self.at - 1)
             return self.graph.number(number)
-        if _NAME.fullmatch(token):
+        if _NAME.fullmatch(token) or _QUOTED.fullmatch(token):
             return self.call(token) if self.tokens[self.at] == "(" else self.constant(token)
         found = repr(token) if token else "the end"
         advice = f"; {_ADVICE[token]}" if token in _ADVICE and token not in ",)" else ""
@@ -224,7 +262,9 @@ class _Parser:
             product = shorten(f"{previous}*{token}")
             raise self.error(f"an operator is missing; to multiply, write {product!r}")
         else:
-            raise self.error(f"unexpected {token!r}; the operators are + - * / ^ < <= > >=")
+            raise self.error(
+                f"unexpected {token!r}; the operators are + - * / ^ < <= > >= == != and or not"
+            )
 
     def error(self, message: str, at: int | None = None) -> ExpressionError:
         text = unicodedata.normalize("NFC", self.text)

@@ -2,9 +2,11 @@
 
 import hashlib
 import json
+import math
+from collections.abc import Sequence
 from functools import cached_property, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -12,12 +14,14 @@ from rpnn.arrays import Floats
 from rpnn.problems.compiler.blocks import TooManyOperations
 from rpnn.problems.compiler.compiled import CompiledEquations
 from rpnn.problems.definition import Conditions, KnownValues, Parameters, Span, read_only
-from rpnn.problems.expressions.graph import PARAMETER, TIME
-from rpnn.problems.expressions.parser import canonical_name
+from rpnn.problems.expressions.graph import PARAMETER, TIME, VARYING, Evaluator
+from rpnn.problems.expressions.parser import declared_name
+from rpnn.problems.file.events import FileEvents
 from rpnn.problems.file.jumps import Jumps, TooManyJumps
 from rpnn.problems.file.schema import ProblemFile, PublishedValues
 from rpnn.problems.file.stops import Stops
 from rpnn.problems.file.symbols import Symbols, listed
+from rpnn.problems.overrides import known_name
 from rpnn.reading.document import Document
 from rpnn.reading.text import did_you_mean, shorten
 from rpnn.reading.yaml_reader import Place
@@ -28,8 +32,14 @@ if TYPE_CHECKING:
 MAX_DENSE_MASS_STATES = 1000
 
 Entry = tuple[float | str, Place]
-# Nodes that depend on the parameters alone, each with the place that it was read from.
-Constants = list[tuple[int, Place]]
+
+
+class _Constants(NamedTuple):
+    """Nodes that depend on the parameters alone, and the places that they were read from."""
+
+    nodes: list[int]
+    places: list[Place]
+    evaluate: Evaluator
 
 
 class FileDefinition:
@@ -60,14 +70,17 @@ class FileDefinition:
         self._mass = self._constants(list(mass.values()))
         self._breakpoints = self._constants(listed(file.breakpoints, "breakpoints"))
         self._published = self._read_reference(file.reference) if file.reference else None
-        self._jumps = Jumps(self._graph, self._equations)
+        self._events = FileEvents(symbols, file.events)
+        self._watched = [*self._equations, *self._events.conditions]
+        self._jumps = Jumps(self._graph, self._watched)
         try:
             self._compiled = CompiledEquations(self._graph, self._equations)
         except TooManyOperations as error:
             raise document.error(("equations",), str(error)) from None
 
-    def _constants(self, entries: list[Entry]) -> Constants:
-        return [(self._symbols.node(value, place, PARAMETER), place) for value, place in entries]
+    def _constants(self, entries: list[Entry]) -> _Constants:
+        nodes = [self._symbols.node(value, place, PARAMETER) for value, place in entries]
+        return _Constants(nodes, [place for _, place in entries], Evaluator(self._graph, nodes))
 
     def _mass_entries(self, file: ProblemFile) -> dict[tuple[int, int], Entry]:
         """The entries not typed as zero, by row and column. A row left out is the identity's."""
@@ -93,7 +106,7 @@ class FileDefinition:
         y = read_only([number(*entry) for entry in entries])
         parameters = dict(self.defaults)
         for typed, value in published.parameters.items():
-            place, name = ("reference", "parameters", typed), canonical_name(typed)
+            place, name = ("reference", "parameters", typed), declared_name(typed)
             if name is None or name not in parameters:
                 advice = did_you_mean(typed, parameters)
                 raise self._document.error(place, f"unknown parameter{advice}")
@@ -103,17 +116,19 @@ class FileDefinition:
     @cached_property
     def fingerprint(self) -> str:
         constants = (self._span, self._y0, self._mass, self._breakpoints)
-        groups = [self._equations, self._exact, *([node for node, _ in c] for c in constants)]
+        groups = [self._equations, self._exact, *(c.nodes for c in constants)]
         digests = [self._graph.digest(group) for group in groups]
+        if self._events.names:
+            digests += self._graph.digest(self._events.terms), str(self._events.fields)
         layout = str((self._symbols.states, self._mass_cells))
         return hashlib.sha256(" ".join([layout, *digests]).encode()).hexdigest()
 
     def conditions(self, parameters: Parameters, t_span: Span | None = None) -> Conditions:
-        own_span = self._values(self._span, parameters).tolist()
+        own_span = self._values(self._span, parameters)
         start, end = t_span or own_span
         if start == end:
             raise self._document.error(("t_span",), f"starts and ends at {start:g}")
-        given = self._values(self._breakpoints, parameters).tolist()
+        given = self._values(self._breakpoints, parameters)
         try:
             breakpoints = self._jumps.times(parameters, (start, end), given)
         except TooManyJumps as error:
@@ -123,29 +138,32 @@ class FileDefinition:
         return Conditions(
             states=self._symbols.states,
             t_span=(start, end),
-            y0=self._values(self._y0, parameters),
+            y0=read_only(self._values(self._y0, parameters)),
             mass=self._mass_matrix(parameters),
             exact=partial(self._exact_solution, parameters) if self._exact and is_known else None,
             reference=reference if parameters == valid_for and is_known else None,
             breakpoints=breakpoints,
+            events=self._events.names,
         )
 
-    def _values(self, constants: Constants, parameters: Parameters) -> Floats:
-        nodes = [node for node, _ in constants]
-        values = read_only(self._graph.evaluate(nodes, {"parameter": parameters}))
-        if not np.isfinite(values).all():
+    def _values(self, constants: _Constants, parameters: Parameters) -> list[float]:
+        nodes, values = (
+            constants.nodes,
+            list(map(float, constants.evaluate({"parameter": parameters}))),
+        )
+        if not all(map(math.isfinite, values)):
             first = int(np.argmin(np.isfinite(values)))
             used = [self._graph.nodes[node] for node in self._graph.walk([nodes[first]])]
             given = [f"{n} = {parameters[n]:g}" for kind, _, n in used if kind == "parameter"]
             context = f" with {shorten(', '.join(given))}" if given else ""
             message = f"is {values[first]}{context}; it must be finite"
-            raise self._document.error(constants[first][1], message)
+            raise self._document.error(constants.places[first], message)
         return values
 
     def _mass_matrix(self, parameters: Parameters) -> Any:
         if self._mass_cells is None:
             return None
-        entries, size = self._values(self._mass, parameters), len(self._y0)
+        entries, size = self._values(self._mass, parameters), len(self._y0.nodes)
         cells = tuple(np.array(self._mass_cells, dtype=np.int32).reshape(-1, 2).T)
         if size > MAX_DENSE_MASS_STATES:
             from scipy import sparse
@@ -162,11 +180,26 @@ class FileDefinition:
 
     def equations(self, parameters: Parameters, conditions: Conditions) -> "Equations":
         stops = self._stops.times(parameters, conditions.t_span, conditions.breakpoints)
-        return self._compiled.bind(parameters, stops)
+        events = self._events.bind(parameters) if self._events.names else None
+        return self._compiled.bind(parameters, stops, events)
+
+    @cached_property
+    def definitions(self) -> tuple[str, ...]:
+        """Those that vary in time. A name that starts with # belongs to a converter."""
+        symbols = self._symbols
+        varying = (
+            n for n in symbols.definitions if self._graph.depends[symbols.by_name[n]] & VARYING
+        )
+        return tuple(name for name in varying if not name.startswith("#"))
+
+    def observe(self, names: Sequence[str], parameters: Parameters, t: Any, y: Floats) -> list[Any]:
+        known = self._symbols.by_name
+        nodes = [known[known_name("name", name, known, self.name)] for name in names]
+        return self._graph.evaluate(nodes, {"parameter": parameters, "time": t, "state": y})
 
     @cached_property
     def _stops(self) -> Stops:
-        return Stops(self._graph, self._equations)
+        return Stops(self._graph, self._watched)
 
     def to_dict(self) -> dict[str, Any]:
         # Stored JSON may get its keys sorted, and the order of the states matters.

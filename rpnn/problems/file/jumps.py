@@ -12,6 +12,7 @@ import numpy as np
 from rpnn.arrays import Floats
 from rpnn.problems.expressions.derivatives import gradient
 from rpnn.problems.expressions.graph import TIME, VARYING, Graph
+from rpnn.problems.expressions.lookup import Lookup
 
 MAX_JUMPS = 1_000_000
 _SAME_TIME_ULPS = 16
@@ -35,11 +36,14 @@ class Jumps:
     def __init__(self, graph: Graph, equations: Sequence[int]) -> None:
         self.graph = graph
         self.switches: dict[int, _Switch] = {}
+        self.tables: dict[int, Floats] = {}  # the times of each
         for node in graph.walk(equations, TIME):
             operation, arguments, _ = graph.nodes[node]
             if graph.depends[node] & VARYING != TIME:
                 continue
-            if operation in ("less", "less_equal", "min", "max"):
+            if isinstance(operation, Lookup):
+                self.tables[node] = operation.times
+            elif operation in ("less", "less_equal", "min", "max"):
                 self._add(node, graph.apply("sub", *arguments), is_floor=False)
             elif operation in ("abs", "floor"):
                 self._add(node, arguments[0], is_floor=operation == "floor")
@@ -47,7 +51,8 @@ class Jumps:
     def _add(self, node: int, level: int, is_floor: bool) -> None:
         slope = gradient(self.graph, level, TIME).get(self.graph.leaf("time"))
         if slope is not None and self._is_piecewise_constant(slope):
-            inner = [other for other in self.graph.walk([level], TIME) if other in self.switches]
+            within = self.graph.walk([level], TIME)
+            inner = [other for other in within if other in self.switches or other in self.tables]
             self.switches[node] = _Switch(level, slope, is_floor, inner)
 
     def _is_piecewise_constant(self, node: int) -> bool:
@@ -57,12 +62,14 @@ class Jumps:
         self, parameters: Mapping[str, float], t_span: tuple[float, float], listed: Sequence[float]
     ) -> tuple[float, ...]:
         """The jumps and the `listed` times that lie inside the span, in increasing order."""
-        found: dict[int, Floats] = {}
+        if not (self.switches or self.tables or listed):
+            return ()
+        start, end = sorted(t_span)
+        found = {node: times.clip(start, end) for node, times in self.tables.items()}
         for node, switch in self.switches.items():
             edges = np.unique(np.concatenate([t_span, *(found[inner] for inner in switch.inner)]))
             found[node] = self._crossings(switch, parameters, edges)
         times = np.concatenate([listed, *found.values()])
-        start, end = sorted(t_span)
         times = np.sort(times[(start < times) & (times < end)])
         margin = _SAME_TIME_ULPS * np.spacing(np.abs(times))
         distinct = (np.diff(times, prepend=start) > margin) & (end - times > margin)

@@ -1,9 +1,17 @@
 """The keys of a problem file and the types of their values."""
 
 import math
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    StrictBool,
+)
 
 from rpnn.reading.text import shorten
 
@@ -38,7 +46,8 @@ def _within_limit(states: dict[str, Any]) -> dict[str, Any]:
 
 
 Formula = Annotated[float | str, PlainValidator(_formula)]
-Formulas = Annotated[dict[str, Formula], BeforeValidator(lambda v: {} if v is None else v)]
+_MAY_BE_EMPTY = BeforeValidator(lambda value: {} if value is None else value)
+Formulas = Annotated[dict[str, Formula], _MAY_BE_EMPTY]
 
 
 class _Strict(BaseModel):
@@ -55,6 +64,27 @@ class Suggested(_Strict):
     rtol_to_atol: float = Field(gt=0, allow_inf_nan=False)
 
 
+class EventEntry(_Strict):
+    when: Formula | None = None
+    at: Annotated[list[Formula], BeforeValidator(lambda v: v if isinstance(v, list) else [v])] = []
+    set: Formulas = {}
+    stop: StrictBool = False
+    delay: Formula | None = None
+    priority: Formula | None = None
+    at_start: StrictBool = False
+    persistent: StrictBool = True
+    may_accumulate: StrictBool = False
+    values_at: Literal["trigger", "execution"] = "trigger"
+    factors: Formulas = {}
+
+
+class InputEntry(_Strict):
+    table: list[tuple[Formula, Formula]] | None = None
+    csv: str | None = None
+    column: str | None = None
+    interpolation: Literal["linear", "step"] = "linear"
+
+
 class ProblemFile(_Strict):
     name: str | None = None
     description: str | None = None
@@ -64,7 +94,9 @@ class ProblemFile(_Strict):
     parameters: Formulas = {}
     states: Annotated[Formulas, AfterValidator(_within_limit)]
     definitions: Formulas = {}
+    inputs: Annotated[dict[str, InputEntry], _MAY_BE_EMPTY] = {}
     equations: Formulas
+    events: Annotated[dict[str, EventEntry], _MAY_BE_EMPTY] = {}
     mass: list[list[Formula]] | dict[str, dict[str, Formula] | Formula] | None = None
     exact: Formulas = {}
     breakpoints: list[Formula] = []

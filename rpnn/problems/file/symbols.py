@@ -8,7 +8,8 @@ from functools import cached_property
 from typing import Any, TypeVar
 
 from rpnn.problems.expressions.graph import PARAMETER, STATE, TIME, Graph
-from rpnn.problems.expressions.parser import ExpressionError, canonical_name, parse, tokenize
+from rpnn.problems.expressions.parser import ExpressionError, declared_name, parse, quoted, tokenize
+from rpnn.problems.file.inputs import input_node
 from rpnn.problems.file.schema import ProblemFile
 from rpnn.reading.document import Document
 from rpnn.reading.text import did_you_mean, shorten
@@ -35,28 +36,37 @@ class Symbols:
         self.document = document
         self.graph = Graph()
         self.nodes = {"t": self.graph.leaf("time")}
+        self.by_name: dict[str, int] = {}
         self._declared: dict[str, Place] = {}
 
         parameters = self._declare("parameters", file.parameters)
         self.states = tuple(self._declare("states", file.states))
         self._positions = {name: k for k, name in enumerate(self.states)}
         definitions = self._declare("definitions", file.definitions)
-        self.nodes |= {name: self.graph.leaf("parameter", name) for name in parameters}
-        self.nodes |= {name: self.graph.leaf("state", k) for name, k in self._positions.items()}
+        inputs = self._declare("inputs", file.inputs)
+        self.definitions = (*definitions, *inputs)
+        for name in parameters:
+            self._define(name, self.graph.leaf("parameter", name))
+        for name, position in self._positions.items():
+            self._define(name, self.graph.leaf("state", position))
+        for name, entry in inputs.items():
+            self._define(
+                name, input_node(self.graph, entry, self._declared[name], document, self.number)
+            )
         for name in self._in_order_of_use(definitions):
-            self.nodes[name] = self.node(definitions[name], self._declared[name])
+            self._define(name, self.node(definitions[name], self._declared[name]))
         self.defaults = {
             name: self.number(value, self._declared[name]) for name, value in parameters.items()
         }
 
-    def _declare(self, section: str, entries: Mapping[str, float | str]) -> dict[str, float | str]:
+    def _declare(self, section: str, entries: Mapping[str, Value]) -> dict[str, Value]:
         declared = {}
         for typed, value in entries.items():
-            place, name = (section, typed), canonical_name(typed)
+            place, name = (section, typed), declared_name(typed)
             if name is None:
                 rule = "use letters, digits and '_', starting with a letter"
                 raise self.document.error(place, f"{shorten(typed)!r} is not a name; {rule}")
-            if name == "t":
+            if name == "t" and typed != quoted(name):
                 raise self.document.error(place, "t is the time; choose another name")
             if name in self._declared:
                 where = self._declared[name][0]
@@ -65,9 +75,17 @@ class Symbols:
             declared[name] = value
         return declared
 
+    def _define(self, name: str, node: int) -> None:
+        """A name that was declared in backquotes hides no function or constant."""
+        self.by_name[name] = self.nodes[self._token(name)] = node
+
+    def _token(self, name: str) -> str:
+        return quoted(name) if self._declared[name][1] == quoted(name) else name
+
     def _in_order_of_use(self, definitions: Mapping[str, float | str]) -> list[str]:
+        names = {self._token(name): name for name in definitions}
         uses = {
-            name: [token for token in tokenize(str(value)) if token in definitions]
+            name: [names[token] for token in tokenize(str(value)) if token in names]
             for name, value in definitions.items()
         }
         try:
@@ -77,7 +95,7 @@ class Symbols:
             message = f"is defined in terms of itself: {shorten(' -> '.join(cycle), 200)}"
             raise self.document.error(self._declared[cycle[0]], message) from None
         # These placeholders let "did you mean" suggest a definition that has not been read yet.
-        self.nodes |= dict.fromkeys(order, -1)
+        self.nodes |= dict.fromkeys(names, -1)
         return order
 
     def node(self, value: float | str, place: Place, allowed: int = ANYTHING) -> int:
@@ -104,9 +122,13 @@ class Symbols:
         found = {}
         for typed, value in entries.items():
             name = _state_of_equation(typed) if place == ("equations",) else typed
-            position = self._positions.get(canonical_name(name) or "")
+            position = self._positions.get(declared_name(name) or "")
             if position is None:
                 message = f"is not listed in 'states'{did_you_mean(name, self.states)}"
+                if place[:1] == ("events",) and declared_name(name) in self._declared:
+                    message = (
+                        "is no state; to let events change it, make it a state whose equation is 0"
+                    )
                 if _HIGHER_DERIVATIVE.search(typed):
                     message = "is not of first order; give each lower derivative a state of its own"
                 raise self.document.error((*place, typed), message)
@@ -145,7 +167,9 @@ class Symbols:
 
 def _state_of_equation(key: str) -> str:
     """The key of y's equation may also be dy/dt, d/dt y or y', each with y(t) for y."""
-    match = _DERIVATIVE.fullmatch(key.replace(" ", "").replace("(t)", ""))
+    match = not key.startswith("`") and _DERIVATIVE.fullmatch(
+        key.replace(" ", "").replace("(t)", "")
+    )
     return next(filter(None, match.groups())) if match else key
 
 

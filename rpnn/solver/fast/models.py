@@ -16,7 +16,12 @@ from rpnn.solver.fast.elimination import (
 from rpnn.solver.fast.kernel.state import Model, Run
 from rpnn.solver.fast.kernel.workspace import view, workspace_size
 from rpnn.solver.numba_ext.memory import address_of
-from rpnn.solver.system.native_equations import ALWAYS_DENSE, Guards, NativeEquations
+from rpnn.solver.system.native_equations import (
+    ALWAYS_DENSE,
+    EventRules,
+    NativeEquations,
+    NativeTerms,
+)
 from rpnn.solver.system.python_equations import FATAL, PythonEquations
 from rpnn.solver.system.system import System
 
@@ -72,20 +77,32 @@ class NativeModel(KernelModel):
             stop_count=len(equations.stops),
             stops=address_of(equations.stops),
             **_guard_fields(equations.guards, width),
+            **_switch_fields(equations.events, width),
         )
         self._equations = equations
         if self.elimination.operations > COSTLY_FACTORS * self.elimination.entries:
             self._struct.reuse_rate = REUSE_RATE
 
 
-def _guard_fields(guards: Guards | None, width: int) -> dict[str, int]:
+def _guard_fields(guards: NativeTerms | None, width: int) -> dict[str, int]:
     if guards is None:
         return {}
     return {
         "guard_count": guards.count,
         "guards": guards.lanes(width),
-        "guard_data": guards.data,
+        "guard_data": address_of(guards.data),
         "guard_forcings": guards.forcings,
+    }
+
+
+def _switch_fields(events: EventRules | None, width: int) -> dict[str, int]:
+    if events is None:
+        return {}
+    return {
+        "switch_count": events.switches.count // 2,
+        "switches": events.switches.lanes(width),
+        "switch_data": address_of(events.switches.data),
+        "switch_forcings": events.switches.forcings,
     }
 
 

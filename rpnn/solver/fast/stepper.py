@@ -26,6 +26,7 @@ RECENT_STEPS = 10  # an exception from f within so many steps is the cause of a 
 _NO_VALUES = np.empty(0)
 _OUTCOMES: dict[int, Outcome] = {
     Status.REACHED: Outcome.REACHED,
+    Status.SWITCHED: Outcome.SWITCHED,
     Status.OUT_OF_ATTEMPTS: Outcome.TOO_MANY_STEPS,
     Status.STALLED: Outcome.CHATTER,
     Status.OUT_OF_TIME: Outcome.NO_EVENT,
@@ -56,7 +57,7 @@ class FastStepper:
             min(settings.max_step, abs(end - start) / LEAST_INTERVALS),
             settings.max_steps + settings.attempts_per_stop * model.stop_count,
         )  # fmt: skip
-        atol = settings.atol
+        self._attempts_per_restart, atol = settings.attempts_per_stop, settings.atol
         if isinstance(atol, float):
             run.common_atol, atol = atol, _NO_VALUES
         self._lay_out(y0, atol)
@@ -116,6 +117,8 @@ class FastStepper:
         run.t = piece.start
         run.start_margin, run.stop_margin = piece.first - piece.start, piece.stop - piece.last
         run.started, run.step = False, run.step if run.steps == 0 else 0.0
+        run.max_attempts += self._attempts_per_restart
+        self._history[run.recorded, :, -1] = y
 
     def position(self) -> Position:
         run = self._run

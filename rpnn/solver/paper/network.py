@@ -24,13 +24,18 @@ SUMMED_AT_ONCE = 4096  # points, each of which takes memory for every neuron
 
 
 class TrainedInterval(NamedTuple):
-    """Ψ(τ) = y + Δ τ N(τ), where N has one layer and one row of weights for each component."""
+    """Ψ(τ) = y + Δ τ N(τ), where N has one layer and one row of weights for each component.
+
+    An event may have cut the interval down to a `share` of that on which it was trained.
+    """
 
     layer: HiddenLayer
     weights: Floats
+    share: float = 1.0
 
     def output(self, tau: Floats, derivative: bool) -> Floats:
         """N or Ψ', (m, len(tau)), from the neurons themselves."""
+        tau = self.share * tau
         basis = self.layer.trial_functions(tau)[1] if derivative else self.layer(tau)
         return (basis * self.weights[:, None, :]).sum(axis=-1)
 
@@ -52,16 +57,23 @@ class PaperNetwork:
         return bool(self.intervals) and self.intervals[0].layer.activation == GAUSSIAN
 
     def parameters(self) -> tuple[HiddenLayer, Floats]:
-        layers, weights = zip(*self.intervals, strict=True)
+        layers, weights, shares = zip(*self.intervals, strict=True)
         biases, shapes = np.array([(layer.biases, layer.shapes) for layer in layers]).swapaxes(0, 1)
-        return HiddenLayer(biases, shapes, layers[0].activation), np.array(weights)
+        # In the time of an interval that was cut, the same neurons are flatter and further apart.
+        share, peaks = np.reshape(shares, (-1, 1, 1)), np.array([layer.peaks for layer in layers])
+        biases = biases + peaks * (1 - 1 / share)
+        return HiddenLayer(biases, shapes * share**2, layers[0].activation), np.array(weights)
 
     def evaluate(self, t: Floats, derivative: bool) -> Floats:
         if not self.intervals:
             known = np.full_like(self.states, np.nan) if derivative else self.states
             return np.repeat(known, len(t), axis=1)
-        if not self._is_gaussian:
-            return self._summed(t, derivative)
+        values = (self._expanded if self._is_gaussian else self._summed)(t, derivative)
+        if not derivative:  # an event at the very end may have changed the states
+            values[:, t == self.edges[-1]] = self.states[:, -1:]
+        return values
+
+    def _expanded(self, t: Floats, derivative: bool) -> Floats:
         if derivative not in self._series:
             self._series[derivative] = _chebyshev_series(self.intervals, derivative)
         # The kernel takes one type of array.

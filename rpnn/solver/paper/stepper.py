@@ -5,6 +5,7 @@ docs/method.md lists the departures from the printed text.
 
 import math
 from collections import deque
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from rpnn.arrays import Floats
 from rpnn.solver.breakpoints import Piece
 from rpnn.solver.checks import dense, notify
+from rpnn.solver.events.switching import SwitchWatch
 from rpnn.solver.layer import HiddenLayer
 from rpnn.solver.paper.collocation import Collocation
 from rpnn.solver.paper.network import PaperNetwork, TrainedInterval
@@ -88,7 +90,22 @@ class PaperStepper:
                 failure = self._solve_next_interval(t_stop)
             if failure is not None:
                 return failure
+            if self._ends_at_switch():
+                return Outcome.SWITCHED
         return Outcome.REACHED
+
+    def _ends_at_switch(self) -> bool:
+        """If an event may be triggered in the last interval, only its first part is kept."""
+        if (events := self._equations.events) is None:
+            return False
+        (start, end), last = self._edges[-2:], self.network(len(self._intervals) - 1)
+        watch = SwitchWatch(events.switches, start, self._states[-2])
+        found = watch.first_switch(partial(last.evaluate, derivative=False), start, end)
+        if found is None:
+            return watch.has_switched(end, self._states[-1])
+        self._edges[-1], self._states[-1] = found
+        self._intervals[-1] = self._intervals[-1]._replace(share=(found[0] - start) / (end - start))
+        return True
 
     def begin_piece(self, piece: Piece, y: Floats) -> None:
         self._piece, self._states[-1] = piece, y.copy()

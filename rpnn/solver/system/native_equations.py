@@ -3,26 +3,62 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
 
-from rpnn.arrays import Floats, Ints, flat_indices
+from rpnn.arrays import Floats, Ints
 from rpnn.solver.numba_ext.calls import native_caller
 
 ALWAYS_DENSE = 32  # up to this size, a dense factorisation costs less than looking for zeros
 
 
 @dataclass(frozen=True, eq=False)
-class Guards:
-    """Terms that f may have a pole at, where they change sign. They are computed like f."""
+class NativeTerms:
+    """Functions of (t, y) that are computed like f. `scalar` and `lanes` give their addresses."""
 
     count: int
+    scalar: Callable[[], int]
     lanes: Callable[[int], int]
-    data: int
+    data: Ints
     forcings: int
-    owner: object
+
+    def __call__(self, t: float, y: Floats) -> Floats:
+        out = np.empty(self.count)
+        native_caller()(self.scalar(), t, np.array(y, dtype=float), self.data.ctypes.data, out)
+        return out
+
+
+class EventRule(NamedTuple):
+    """One event of a problem file. Its numbers are places among the `EventRules.terms`."""
+
+    name: str
+    condition: int
+    difference: int | None  # of the two sides, if the condition is an equation
+    delay: int | None
+    priority: int | None
+    states: Ints
+    values: Ints
+    factors: Ints
+    stops: bool
+    at_start: bool
+    persistent: bool
+    may_accumulate: bool
+    values_at_trigger: bool
+
+
+@dataclass(frozen=True, eq=False)
+class EventRules:
+    """No condition can change unless one of the `switches` does: its comparisons and floors.
+
+    The first half of them are their values. The second half are their levels, which vary
+    continuously and are zero where the values change.
+    """
+
+    rules: tuple[EventRule, ...]
+    terms: NativeTerms
+    switches: NativeTerms
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +74,8 @@ class NativeEquations:
     alignment of a double. It keeps costly terms of t alone in `forcing`, and computes them only
     if `new_times` is set. `indptr` and `indices` are the Jacobian's pattern in CSR order, with
     sorted columns. `owner` keeps the code and `data` alive. `stops` are times, in the order solved,
-    at which steps must end in order to resolve the terms in t alone.
+    at which steps must end in order to resolve the terms in t alone. f may have a pole where one of
+    the `guards` changes sign.
 
     Python calls them through the same methods as it calls `PythonEquations`.
     """
@@ -50,11 +87,13 @@ class NativeEquations:
     data: int
     indptr: Ints
     indices: Ints
+    places: Ints  # of the Jacobian's entries in the flattened dense matrix
     owner: object
     forcings: int
     is_polynomial: bool
-    guards: Guards | None
+    guards: NativeTerms | None
     stops: Floats
+    events: EventRules | None = None
 
     difference_calls = 0
 
@@ -81,11 +120,6 @@ class NativeEquations:
     @property
     def sparsity(self) -> Any:
         return self._matrix(np.ones(len(self.indices)))
-
-    @cached_property
-    def places(self) -> Ints:
-        """Where the Jacobian's entries lie in the flattened dense matrix."""
-        return flat_indices(self.indptr, self.indices)
 
     @cached_property
     def _jacobian_values(self) -> Callable[[float, Floats], Floats]:

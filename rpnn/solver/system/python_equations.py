@@ -40,6 +40,8 @@ class PythonEquations:
     they may change their argument or reuse a buffer. Complex states become pairs of real ones.
     """
 
+    events = None  # only a problem file has its own
+
     def __init__(
         self,
         fun: Callable[..., Any],

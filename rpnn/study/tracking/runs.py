@@ -29,7 +29,7 @@ from rpnn.study.stats.verdicts import floats, judging_grid
 from rpnn.study.tracking.content import TRIALS_TABLE, RunContent
 from rpnn.study.tracking.trials_table import write_trials_table
 from rpnn.study.tracking.ui_pages import COLOUR_TAG, SavedView
-from rpnn.study.tracking.views import chart_metrics, saved_views
+from rpnn.study.tracking.views import chart_metrics, key_for, saved_views
 from rpnn.sweep.columns import SCHEMA
 from rpnn.sweep.roles import override_settings
 from rpnn.sweep.store.frame import measure_columns
@@ -181,7 +181,7 @@ def _params(trial: pd.Series) -> dict[str, str]:
     for settings, prefix in ((options, "option_"), (json.loads(trial["parameters"]), "param_")):
         for name, value in settings.items():
             params[prefix + name if name in params else name] = value
-    return {name: _text(value) for name, value in params.items()}
+    return {key_for(name): _text(value) for name, value in params.items()}
 
 
 def _text(value: Any) -> str:

@@ -1,6 +1,7 @@
 """The saved views and charts that a review in MLflow starts from, and the metrics they draw."""
 
 import math
+import re
 import textwrap
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
@@ -24,9 +25,15 @@ _ERRORS = ["metrics.error_median", "metrics.error_worst", "tags.worst_seed"]
 _TIMES = ["metrics.time_median", "tags.time_includes_python"]
 
 
+def key_for(name: str) -> str:
+    """MLflow refuses most punctuation in a key, and a name such as CH2(S) has some."""
+    return re.sub(r"[^\w.\- ]", lambda mark: f"-{ord(mark[0]):x}-", name)
+
+
 def chart_metrics(statistics: Mapping[str, Any], parameters: Settings) -> dict[str, float]:
     """MLflow's scatter charts have no logarithmic axes, so they are given logarithms."""
     values = {name: statistics[name] for name in _LOGARITHMS}
+    parameters = {key_for(name): value for name, value in parameters.items()}
     values |= {f"parameter/{'-' * (x < 0)}{name}": abs(x) for name, x in parameters.items()}
     logarithms = {f"log10/{name}": math.log10(x) for name, x in values.items() if 0 < x < math.inf}
     return logarithms | {f"parameter/{name}": value for name, value in parameters.items()}
@@ -67,7 +74,7 @@ def _charts(varied: Iterable[Settings]) -> dict[str, list[Chart]]:
     for parameters in varied:
         for name, value in parameters.items():
             values[name].add(value)
-    axes = {name: _axis(name, values[name]) for name in list(values)[:_MOST_PARAMETERS]}
+    axes = {name: _axis(key_for(name), values[name]) for name in list(values)[:_MOST_PARAMETERS]}
     axes["the stiffness ratio"] = "log10/stiffness_ratio"
     return {f"Against {name}": [(x, y) for y in _CHARTED] for name, x in axes.items()}
 

@@ -21,7 +21,7 @@ IN_SYMPY = {
     "log2": lambda x: sympy.log(x, 2),
     "log10": lambda x: sympy.log(x, 10),
 } | {str(symbol): symbol for symbol in SYMBOLS}
-PIECEWISE = {"floor", "ceil", "sign", "step", "mod", "if", "min", "max", "abs"}
+PIECEWISE = {"factorial", "floor", "ceil", "sign", "step", "mod", "if", "min", "max", "abs"}
 
 
 def check_against_sympy(load, text_u, text_v, t, u, v):

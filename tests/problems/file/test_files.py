@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from rpnn import Problem, load_problem
 from rpnn.errors import InputError
-from rpnn.problems.compiler import blocks
+from rpnn.problems.compiler import chain_rule
 from rpnn.problems.file import schema
 from rpnn.reading import text, yaml_reader
 
@@ -151,9 +151,9 @@ def test_aliases_count_at_their_full_size(load):
 
 
 def test_coupling_is_limited(load, monkeypatch):
-    monkeypatch.setattr(blocks, "MAX_OPERATIONS", 10_000)
+    monkeypatch.setattr(chain_rule, "MAX_ENTRIES", 10_000)
     names = [f"y{k}" for k in range(300)]
-    with pytest.raises(InputError, match=r"equations: .* 10,000 operations"):
+    with pytest.raises(InputError, match=r"equations: .* 10,000 entries"):
         load(definitions={"total": "+".join(names)}, equations={y: f"total*{y}" for y in names})
 
 

@@ -14,7 +14,6 @@ from rpnn.sweep.trial.measures import NotFinite, measure_errors, measure_span
 from rpnn.sweep.trial.reference import Reference
 from rpnn.sweep.trial.runner import run_trial
 from rpnn.sweep.trial.solvers import SOLVERS, Solver, prepare
-from rpnn.sweep.trial.solvers.attempt import Attempt
 
 ALL = f"[{', '.join(SOLVERS)}]"
 SPRING = """
@@ -53,7 +52,7 @@ def run_with(spring_case, reference_of, monkeypatch):
 
 
 def success(curve, seconds=1.0):
-    return Attempt(True, "", "", seconds, np.array([0.0, 5.0]), curve, {})
+    return {"success": True, "sol": curve, "seconds": seconds, "t": [0.0, 5.0]}
 
 
 def test_every_solver_fills_a_row_of_the_schema_in_silence(rows_of, capfd):

@@ -2,7 +2,7 @@
 
 import math
 
-from rpnn.solver.fast.kernel import control, error, growth, lu, newton, stalls, weights
+from rpnn.solver.fast.kernel import control, error, growth, lu, newton, stalls, switches, weights
 from rpnn.solver.fast.kernel.equations import evaluate_jacobian, evaluate_rates, place_points
 from rpnn.solver.fast.kernel.poles import crossed_a_pole
 from rpnn.solver.fast.kernel.predictor import predict, remember_interval
@@ -37,7 +37,12 @@ def march(run: Run, t_stop: float, pause_at: int) -> Status:
             return status
         run.trust_pivots = False
         if status == Status.OK:
-            _accept(run, t_next)
+            beyond = (
+                switches.first_switch(run, t_next) if run.model.switch_count else switches.NOWHERE
+            )
+            _accept(run, t_next, beyond)
+            if beyond != switches.NOWHERE:
+                return Status.SWITCHED
         elif _is_last_resort(run, step):
             return status
         else:
@@ -147,7 +152,7 @@ def _refresh_factors(run: Run, step: float) -> Status:
 
 
 @inlined
-def _accept(run: Run, t_next: float) -> None:
+def _accept(run: Run, t_next: float, beyond_switch: float) -> None:
     step, size = t_next - run.t, run.model.size
     if not control.was_cut_short(run, step):
         control.plan_after_success(run, step)
@@ -157,6 +162,9 @@ def _accept(run: Run, t_next: float) -> None:
         run.jacobian_age = -1
     if run.has_caps and not growth.is_following(run):
         weights.relax_caps(run)
+    if beyond_switch != switches.NOWHERE:
+        t_next = switches.end_at_switch(run, t_next, beyond_switch)
+        run.previous_step, run.jacobian_age = 0.0, -1
     row = run.recorded * size
     for i in range(size):
         y_next = run.y[i] + lane(run.increments[i], -2)

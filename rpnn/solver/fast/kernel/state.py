@@ -81,6 +81,10 @@ class Model(Struct):
     guards: int  # a C function for them, like `rhs`
     guard_data: int
     guard_forcings: int
+    switch_count: int  # of the comparisons in the events' conditions
+    switches: int  # a C function for their values, followed by their levels
+    switch_data: int
+    switch_forcings: int
     stop_count: int
     stops: Doubles  # times at which steps end, so that they resolve the inputs
 
@@ -156,6 +160,9 @@ class Run(Struct):
     forcing: Vectors
     guard_values: Vectors
     guard_forcing: Vectors
+    switch_values: Vectors
+    switch_forcing: Vectors
+    switch_starts: Doubles  # their values at (t, y)
     y: Doubles
     f: Doubles  # at (t, y)
     f_next: Doubles  # at the end of the attempt

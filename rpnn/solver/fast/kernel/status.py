@@ -12,6 +12,7 @@ class Status(IntEnum):
     STALLED = 5
     OUT_OF_TIME = 6  # an infinite span has passed the largest double
     UNRESOLVED = 7  # `max_step` is below the spacing of t
+    SWITCHED = 14  # the last interval ends where a comparison in an event's condition changes
 
     # Why an attempt was rejected. The kernel returns these when no shorter step is possible.
     DIVERGED = 8

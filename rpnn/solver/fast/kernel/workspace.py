@@ -15,6 +15,7 @@ def workspace_size(model: Model, entries: int, jacobian_size: int, width: int) -
     """Count the doubles that a run needs, if its factors have so many entries."""
     size, guards, modes = model.size, model.guard_count, min(model.size, MOST_MODES)
     vectors = 7 * size + 1 + width + model.forcings + guards + model.guard_forcings + entries
+    vectors += 3 * model.switch_count + model.switch_forcings
     for_modes = (modes + 1) * size + 4 * modes**2 + (2 + LAPACK_WORK) * modes + LAPACK_INTEGERS
     return vectors * width + 11 * size + guards + for_modes + jacobian_size + 1 + CACHE_LINE // 8
 
@@ -38,6 +39,9 @@ def _place_vectors(run: Run, at: int) -> int:
     at += vector * (1 + run.width + model.forcings)
     run.guard_values, run.guard_forcing = at, at + vector * model.guard_count
     at += vector * (model.guard_count + model.guard_forcings)
+    run.switch_starts, run.switch_values = at, at + vector * model.switch_count
+    run.switch_forcing = at + vector * 3 * model.switch_count
+    at += vector * (3 * model.switch_count + model.switch_forcings)
     run.factors = at
     return at + vector * run.pattern.starts[model.size]
 

@@ -55,7 +55,11 @@ def _computed(case: Case) -> Reference:
     problem = case.problem
     floor, max_steps = _pilot(problem)
     tolerance, pieces, check = _tightest_pair(problem, floor, max_steps)
-    edges = np.union1d(pieces.x[::_STEPS_PER_PIECE], [*problem.t_span, *problem.breakpoints])
+    # An event may end any step.
+    ends = pieces.x[:: 1 if problem.events else _STEPS_PER_PIECE].clip(
+        min(problem.t_span), max(problem.t_span)
+    )
+    edges = np.union1d(ends, [*problem.t_span, *problem.breakpoints])
     edges = edges if edges[0] == problem.t_span[0] else edges[::-1].copy()
     reference = _described(case, "", pieces, pieces, edges)
     name, tight, loose = _second_method(problem, tolerance, floor, 6 * max_steps)
@@ -64,7 +68,10 @@ def _computed(case: Case) -> Reference:
         return max(_distance(first(t), second(t), reference.scale) for t in case.chunks())
 
     def over_span(first: Curve, second: Curve, edges: Floats) -> float:
-        all_edges = [reference.edges, edges[::_STEPS_PER_PIECE]]
+        all_edges = [
+            reference.edges,
+            edges[::_STEPS_PER_PIECE].clip(min(problem.t_span), max(problem.t_span)),
+        ]
         samples = Samples(first, second, all_edges, len(problem.y0))
         return samples.largest_errors([reference.against_peaks])[0]
 

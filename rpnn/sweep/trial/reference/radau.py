@@ -7,8 +7,8 @@ for plainness and shares no code with the RPNN schemes.
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from functools import cache
+from itertools import count
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,7 +22,9 @@ from rpnn.arrays import Floats
 from rpnn.problems import Problem
 from rpnn.sweep.trial.reference.radau_step import Request, StepData, step_function
 from rpnn.sweep.trial.reference.solution import landmarks_of
+from rpnn.sweep.trial.solvers.attempt import Attempt
 from rpnn.sweep.trial.solvers.classical_form import ClassicalForm
+from rpnn.sweep.trial.solvers.legs import joined_edges, solve_in_legs
 
 Tolerance = Floats | float
 
@@ -162,19 +164,41 @@ def _factorised(
 
 def radau_iia(problem: Problem, stages: int, rtol: float, atol: Tolerance, max_steps: int) -> PPoly:
     """The solution over the span, as a function from times to states (m, len(t))."""
-    t0, t1 = problem.t_span
-    steps: list[_Accepted] = []
-    y, attempts = np.array(problem.y0), 0
-    for piece in ClassicalForm.of(problem).pieces(landmarks_of(problem)):
-        stepper = _RadauStepper(replace(piece, y0=y), stages, rtol, atol)
-        for interval in stepper.intervals(abs(t1 - t0) / _FEWEST_STEPS):
-            if (attempts := attempts + 1) > max_steps:
-                reached = steps[-1].end if steps else t0
-                raise Unfinished(f"{max_steps:,} steps reached only t = {reached:.6g}")
-            if interval is not None:
-                steps.append(interval)
-        y = steps[-1].start + steps[-1].increments[-1]
-    return _polynomials(_RadauRule(stages), t0, steps)
+    (t0, t1), rule = problem.t_span, _RadauRule(stages)
+    attempts = count(1)
+
+    def solve(leg: ClassicalForm) -> Attempt:
+        steps: list[_Accepted] = []
+        start = t = leg.t_span[0]
+        for step in _RadauStepper(leg, stages, rtol, atol).intervals(abs(t1 - t0) / _FEWEST_STEPS):
+            if next(attempts) > max_steps:
+                raise Unfinished(f"{max_steps:,} steps reached only t = {t:.6g}")
+            if step is not None:
+                steps.append(step)
+                if leg.watch and leg.watch.first_switch(_polynomials(rule, t, [step]), t, step.end):
+                    break
+                t = step.end
+        curve = _polynomials(rule, start, steps)
+        return Attempt(True, "", "", 0.0, curve.x, curve, {})
+
+    legs = solve_in_legs(ClassicalForm.of(problem), landmarks_of(problem), solve)
+    if not legs[-1].success:
+        raise Unfinished(legs[-1].message)
+    return _joined(legs, stages)
+
+
+def _joined(legs: list[Attempt], degree: int) -> PPoly:
+    """A leg in which the states rest is a constant. One of no length holds them after the end."""
+    edges, parts = joined_edges(legs), []
+    for leg in legs:
+        if isinstance(leg.evaluate, PPoly):
+            parts.append(leg.evaluate.c)
+        else:
+            y = leg.evaluate(leg.edges[:1]).T
+            parts.append(np.concatenate([np.zeros((degree, *y.shape)), [y]]))
+    if len(legs[-1].edges) == 1:
+        edges = np.append(edges, np.nextafter(edges[-1], 2 * edges[-1] - edges[0]))
+    return PPoly.construct_fast(np.concatenate(parts, axis=1), edges, axis=1)
 
 
 def _polynomials(rule: Any, t0: float, steps: list[_Accepted]) -> PPoly:

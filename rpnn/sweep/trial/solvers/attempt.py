@@ -65,13 +65,17 @@ def read_result(result: Any, problem: Problem, seconds: float) -> Attempt:
     work = {name: _count(name, value) for name in COUNTS if (value := field(name)) is not None}
     if steps is not None and np.ndim(steps) == 1:
         work = {"steps": len(steps) - 1} | work
+    edges = _edges(field("t") if steps is None else steps, problem.t_span, bool(success))
+    # After an event that stops the solve, the states count as keeping their values.
+    has_stopped = bool(problem.events) and steps is not None and field("status") == 1
+    solved = sorted((edges[0], steps[-1])) if has_stopped else None
     return Attempt(
         success=bool(success),
         cause="" if success else str(field("cause", "solver_error")),
         message="" if success else str(field("message", "the solver reported a failure")),
         seconds=float(seconds),
-        edges=_edges(field("t") if steps is None else steps, problem.t_span, bool(success)),
-        evaluate=_checked_curve(sol, len(problem.y0)),
+        edges=edges,
+        evaluate=_checked_curve(sol, len(problem.y0), solved),
         work=work,
         has_dense_output=bool(field("has_dense_output", True)),
         has_curve=callable(sol),
@@ -98,9 +102,9 @@ def _edges(given: Any, t_span: tuple[float, float], success: bool) -> Floats:
     return np.concatenate([[start], inside if start < end else inside[::-1], [end] * is_whole])
 
 
-def _checked_curve(sol: Any, size: int) -> Curve:
+def _checked_curve(sol: Any, size: int, solved: list[float] | None) -> Curve:
     def curve(t: Floats) -> Floats:
-        values = np.asarray(sol(t.copy()))
+        values = np.asarray(sol(t.clip(solved[0], solved[1]) if solved else t.copy()))
         if size == 1 and values.shape == t.shape:
             values = values[None]
         if values.shape != (size, len(t)) or values.dtype.kind not in "iuf":

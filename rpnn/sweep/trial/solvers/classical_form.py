@@ -13,10 +13,10 @@ from rpnn.problems import Problem
 from rpnn.problems.problem import system_of
 from rpnn.solver.breakpoints import Piece, pieces
 from rpnn.solver.checks import dense
+from rpnn.solver.events.switching import SwitchWatch
 from rpnn.solver.system.constraints import null_spaces
 from rpnn.solver.system.native_equations import NativeEquations
 from rpnn.solver.system.system import System
-from rpnn.sweep.trial.solvers.attempt import Curve
 
 Function = Callable[[float, Floats], Any]
 
@@ -37,7 +37,8 @@ class ClassicalForm:
     """`pattern` is where M - h J can be non-zero. Without one, `jac` gives a dense matrix.
 
     `native` holds a compiled problem's machine code. `difference_calls` counts the values of f
-    that `jac` has used for finite differences.
+    that `jac` has used for finite differences. A solver stops after a step in which the `watch`
+    has switched.
     """
 
     y0: Floats
@@ -49,6 +50,7 @@ class ClassicalForm:
     piece: Piece
     native: NativeEquations | None
     difference_calls: Callable[[], int]
+    watch: SwitchWatch | None = None
 
     @classmethod
     def of(cls, problem: Problem, atol: float | Floats | None = None) -> "ClassicalForm":
@@ -100,6 +102,10 @@ class ClassicalForm:
             native=None,
         )
 
+    def consistent(self, t: float, y: Floats) -> Floats:
+        atol = _START_TOLERANCE * (np.abs(y).max() or 1.0)
+        return self.system.consistent(self.piece.inside(t), y, _START_TOLERANCE, atol)
+
     def consistent_start(self) -> tuple[Floats, Floats]:
         """y and y' at the start. For a DAE, RPNN's own initialiser makes y consistent."""
         (t0, t1), y = self.t_span, self.y0
@@ -107,8 +113,7 @@ class ClassicalForm:
             return y, self.fun(t0, y)
         if not self.system.constraints:
             return y, splu(self.mass).solve(self.fun(t0, y))
-        atol = _START_TOLERANCE * (np.abs(y).max() or 1.0)
-        y = self.system.consistent(self.piece.first, y, _START_TOLERANCE, atol)
+        y = self.consistent(t0, y)
         left = self.system.constraints.combinations
         gradients = left.T @ sparse.csr_array(self.jac(t0, y))
         # M y' = f leaves part of y' open; the constraints' time derivative settles it.
@@ -124,9 +129,6 @@ class ClassicalForm:
             replace(self, piece=piece, fun=_inside(self.fun, piece), jac=_inside(self.jac, piece))
             for piece in pieces(self.t_span, breakpoints)
         ]
-
-    def after(self, previous: Curve) -> "ClassicalForm":
-        return replace(self, y0=previous(np.array(self.t_span[:1]))[:, 0].copy())
 
 
 def count_constraints(mass: Any) -> int:
@@ -153,18 +155,6 @@ def stopping_stalls(fun: Function) -> Function:
         return fun(t, y)
 
     return watched
-
-
-def join_curves(forms: Sequence[ClassicalForm], curves: Sequence[Curve]) -> Curve:
-    """One curve from those of consecutive pieces, for times in the order solved."""
-    direction = np.sign(forms[0].t_span[1] - forms[0].t_span[0])
-    starts = direction * np.array([form.t_span[0] for form in forms[1 : len(curves)]])
-
-    def joined(t: Floats) -> Floats:
-        parts = np.split(t, np.searchsorted(direction * t, starts))
-        return np.hstack([c(part) for c, part in zip(curves, parts, strict=True) if len(part)])
-
-    return joined if len(curves) > 1 else curves[0]
 
 
 def _sharing_values(

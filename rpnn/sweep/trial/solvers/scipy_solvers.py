@@ -11,6 +11,7 @@ from scipy.integrate import LSODA, RK45, solve_ivp
 from scipy.interpolate import PPoly
 
 from rpnn.arrays import Floats
+from rpnn.solver.events.switching import SwitchWatch
 from rpnn.sweep.trial.solvers.attempt import Attempt, BadResult
 from rpnn.sweep.trial.solvers.classical_form import ClassicalForm, bandwidths, stopping_stalls
 
@@ -27,6 +28,7 @@ def solve_with_class(
     options = jacobian_arguments("LSODA" if is_lsoda else "", ode) | options
     if accepted is not None:
         options = {name: value for name, value in options.items() if name in accepted}
+    method = _watched(method, ode.watch)
     before, start = ode.difference_calls(), perf_counter()
     try:
         result = solve_ivp(fun, ode.t_span, ode.y0.copy(), method, dense_output=True, **options)
@@ -36,6 +38,20 @@ def solve_with_class(
     work = {count: int(result[count]) for count in ("nfev", "njev", "nlu")}
     work["nfev"] += ode.difference_calls() - before
     return _attempt(result.success, str(result.message), seconds, result.t, result.sol, work)
+
+
+def _watched(method: Any, watch: SwitchWatch | None) -> Any:
+    """The method, made to finish after a step in which an event may have been triggered."""
+    if watch is None:
+        return method
+
+    def step(solver: Any) -> str | None:
+        message = method.step(solver)
+        if solver.status == "running" and watch.has_switched(solver.t, solver.y):
+            solver.status = "finished"
+        return message
+
+    return type(method.__name__, (method,), {"step": step})
 
 
 def jacobian_arguments(method: str, ode: ClassicalForm) -> dict[str, Any]:
@@ -60,7 +76,7 @@ def solve_rk45(equations: ClassicalForm, **options: Any) -> Attempt:
     ode = equations.explicit()
     t0, t1 = ode.t_span
     start = perf_counter()
-    solver = RK45(ode.fun, t0, ode.y0, t1, **options)
+    solver = _watched(RK45, ode.watch)(ode.fun, t0, ode.y0, t1, **options)
     times, states, slopes = array("d", [t0]), array("d"), array("d")
     message = None
     while solver.status == "running":

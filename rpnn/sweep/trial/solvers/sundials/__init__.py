@@ -11,6 +11,7 @@ from rpnn.arrays import Floats
 from rpnn.sweep.trial.solvers.attempt import Attempt
 from rpnn.sweep.trial.solvers.classical_form import STALL_SHARE, ClassicalForm
 from rpnn.sweep.trial.solvers.sundials.kernels import TERMS, stepping_loop
+from rpnn.sweep.trial.solvers.sundials.library import address
 from rpnn.sweep.trial.solvers.sundials.problem import CompiledProblem
 from rpnn.sweep.trial.solvers.sundials.session import Session, open_session
 
@@ -73,16 +74,25 @@ def solve_sundials(
     )
 
 
+def _watch_arguments(equations: ClassicalForm) -> tuple[int, int, int, Floats, Floats]:
+    if (watch := equations.watch) is None:
+        return 0, 0, 0, np.empty(0), np.empty(0)
+    function, data = watch.switches.scalar(), watch.switches.data.ctypes.data
+    values = watch.values.copy(), np.empty(watch.switches.count)
+    return address("N_VGetArrayPointer"), function, data, *values
+
+
 def _take_steps(session: Session, equations: ClassicalForm, max_steps: float, keep: bool) -> _Steps:
     (start, end), size, loop = equations.t_span, len(equations.y0), stepping_loop()
     batch = int(np.clip(_BATCH_VALUES // (TERMS * size), 1, _BATCH_STEPS))
     all_times, all_terms, seconds = [np.array([start])], [], 0.0
+    watch = _watch_arguments(equations)
     status, taken, anchor, anchored_at = 0, 0, start, 0
     while status == 0:
         times = np.empty(int(min(batch, max_steps - taken)))
         terms = np.zeros((len(times) if keep else 0, TERMS, size))
         began = perf_counter()
-        status, count = loop(session.handles, float(end), times, terms)
+        status, count = loop(session.handles, float(end), times, terms, watch)
         seconds += perf_counter() - began
         all_times.append(times[:count])
         all_terms.append(terms[:count])

@@ -82,6 +82,18 @@ def _fill_matrix(t: float, y: int, shift: float, matrix: int, address: int) -> i
     return -table.stopped
 
 
+@_inlined
+def _has_switched(
+    t: float, y: int, vector_data: int, switches: int, data: int, before: Floats, now: Floats
+) -> bool:
+    if len(before):
+        call_foreign(switches, (t, call_foreign(vector_data, (y,)), data, now.ctypes.data))
+    changes = 0
+    for k in range(len(before)):
+        changes += abs(now[k] - before[k]) > 0.0
+    return changes > 0
+
+
 class Callbacks(NamedTuple):
     equations: Any
     jacobian: Any
@@ -113,11 +125,14 @@ def callbacks(implicit: bool) -> Callbacks:
 
 
 @cache
-def stepping_loop() -> Callable[[Ints, float, Floats, Floats], tuple[int, int]]:
-    def take_steps(handles: Ints, end: float, times: Floats, terms: Floats) -> tuple[int, int]:
+def stepping_loop() -> Callable[..., tuple[int, int]]:
+    def take_steps(
+        handles: Ints, end: float, times: Floats, terms: Floats, watch: Any
+    ) -> tuple[int, int]:
         """Fill `times` with the ends of steps, and return SUNDIALS' status and their number.
 
-        Unless `terms` is empty, it gets each step's Taylor coefficients about its end.
+        Unless `terms` is empty, it gets each step's Taylor coefficients about its end. The loop
+        ends as if it had arrived when `watch`, the arguments of `_has_switched`, shows a change.
         """
         memory, y, slope, work, work_data, step, last_order, derivative, order = handles
         for count in range(len(times)):
@@ -136,9 +151,10 @@ def stepping_loop() -> Callable[[Ints, float, Floats, Floats], tuple[int, int]]:
                     for i in range(terms.shape[2]):
                         terms[count, k, i] = factor * _doubles(work_data)[i]
                     factor /= k + 1
-            if status > 0:
-                return int(status), count + 1
+            if status > 0 or _has_switched(times[count], y, *watch):
+                return max(int(status), 1), count + 1
         return 0, len(times)
 
     real = types.float64
-    return entry_point(take_steps, (types.int64[::1], real, real[::1], real[:, :, ::1]))
+    watch = types.Tuple((types.int64, types.int64, types.int64, real[::1], real[::1]))
+    return entry_point(take_steps, (types.int64[::1], real, real[::1], real[:, :, ::1], watch))
