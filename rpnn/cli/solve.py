@@ -154,7 +154,9 @@ def _check_outputs(
 
 
 def _solve(problem: "Problem", **options: Any) -> "Solution":
-    with warnings.catch_warnings(record=True) as notices:
+    from rpnn.solver.progress import reporting
+
+    with warnings.catch_warnings(record=True) as notices, reporting(_print_progress):
         try:
             return problem.solve(**options)
         except (ValueError, TypeError) as error:
@@ -164,6 +166,12 @@ def _solve(problem: "Problem", **options: Any) -> "Solution":
         finally:
             for notice in notices:
                 print(f"warning: {notice.message}", file=sys.stderr)
+
+
+def _print_progress(t: float, share: float, steps: int) -> None:
+    print(
+        f"t = {t:.6g}, {share:.0%} of the span, after {steps:,} steps", file=sys.stderr, flush=True
+    )
 
 
 def _raised_by_user_code(error: Exception) -> bool:

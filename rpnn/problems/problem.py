@@ -5,6 +5,7 @@ import math
 import numbers
 import os
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import cache, cached_property
 from pathlib import Path
 from types import ModuleType
@@ -19,11 +20,14 @@ from rpnn.problems.file.definition import FileDefinition
 from rpnn.problems.loading import find_definition, restore_definition
 from rpnn.problems.overrides import NO_OVERRIDES, Overrides, finite_number, known_name
 from rpnn.problems.python.definition import UNNAMED, PythonDefinition
+from rpnn.problems.variations import Variations
 from rpnn.reading.text import shorten
 from rpnn.solver.breakpoints import checked_breakpoints
 from rpnn.solver.settings import Settings
 
 if TYPE_CHECKING:
+    from rpnn.solver.ensemble import Ensemble
+    from rpnn.solver.shortcut import Shortcut
     from rpnn.solver.solution import Solution
     from rpnn.solver.system.native_equations import NativeEquations
     from rpnn.solver.system.system import System
@@ -123,6 +127,26 @@ class Problem:
         **options: Any,
     ) -> "Solution":
         """Solve it with the keywords of `rpnn.solve`. Any `breakpoints` join its own."""
+        is_plain = (
+            events
+            is first_step
+            is max_steps
+            is breakpoints
+            is neurons
+            is points
+            is shape_scale
+            is None
+        )
+        if (
+            is_plain
+            and verify is False
+            and scheme == "fast"
+            and max_step is math.inf
+            and not options
+        ):
+            solution = self._shortcut.solve(rtol, atol, seed, t_eval)
+            if solution is not None:
+                return solution
         ivp, system, t_span = _solver(), self._system, self._conditions.t_span
         settings = Settings(
             system.states, t_span, rtol, atol, seed, first_step, max_step, max_steps
@@ -132,6 +156,43 @@ class Problem:
             breakpoints = own if breakpoints is None else [*own, *checked_breakpoints(breakpoints)]
         return ivp.solve_system(
             system, t_span, settings, scheme, options, t_eval, events, breakpoints, verify
+        )
+
+    def solve_many(
+        self,
+        parameters: Mapping[str, Any] | None = None,
+        *,
+        initial: Mapping[str, Any] | None = None,
+        seeds: Any = None,
+        t_eval: Any = None,
+        threads: int | None = None,
+        rtol: float = 1e-6,
+        atol: Any = 1e-9,
+        **options: Any,
+    ) -> "Ensemble":
+        """Solve for many parameter values, initial values or seeds, on several threads.
+
+        Each of those is a number, or an array with one value for each run. The result has `y` of
+        shape (runs, states, times) and `success`. Without `t_eval`, `y` holds each run's last
+        values. `threads` is by default the number of cores. The options are those of `solve`.
+        """
+        from rpnn.solver.ensemble import solve_ensemble
+
+        if "seed" in options and seeds is None:
+            seeds = options.pop("seed")
+        variations = Variations.checked(
+            self.name, self._parameters, self.states, parameters, initial, seeds
+        )
+
+        def member(run: int) -> "Problem":
+            changes, values = variations.of_run(run)
+            overrides = replace(self._overrides, initial={**self._overrides.initial, **values})
+            return bind(self._definition, changes, self._parameters, overrides)
+
+        batches = variations.batches(self._definition, self._parameters, self._overrides)
+        goal = {"rtol": rtol, "atol": atol} | options
+        return solve_ensemble(
+            self._system, self.t_span, member, batches, variations.seeds, t_eval, threads, goal
         )
 
     def observe(self, solution: "Solution", names: str | Sequence[str], t: Any = None) -> Floats:
@@ -152,6 +213,12 @@ class Problem:
             values = [known[known_name("name", name, known, self.name)] for name in wanted]
         rows = as_array(values, times.shape)
         return rows[0] if isinstance(names, str) else rows
+
+    @cached_property
+    def _shortcut(self) -> "Shortcut":
+        from rpnn.solver.shortcut import Shortcut
+
+        return Shortcut(self._system, self.t_span, bool(self.breakpoints))
 
     @cached_property
     def _system(self) -> "System":

@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rpnn.arrays import Floats
-from rpnn.solver import checks
+from rpnn.solver import checks, progress
 from rpnn.solver.eventful import EventfulIntegration
 from rpnn.solver.fast.basis import taylor_kernel
+from rpnn.solver.fast.fill import fill_kernel
 from rpnn.solver.fast.kernel.entry import kernels, order_check
+from rpnn.solver.fast.kernel.unattended import single_kernel
 from rpnn.solver.integration import Integration
 from rpnn.solver.numba_ext.calls import native_caller
 from rpnn.solver.settings import Settings
@@ -88,7 +90,7 @@ def solve(
 
 def warm_up() -> None:
     """Compile or load every kernel that default options use."""
-    kernels(8), order_check(), native_caller(), taylor_kernel()
+    kernels(8), order_check(), native_caller(), taylor_kernel(), fill_kernel(), single_kernel()
 
 
 def with_layer_options(
@@ -143,6 +145,8 @@ def _solve_once(
         raise ValueError("t_span must be finite, unless there is a terminal event")
     kind = Integration if system.equations.events is None else EventfulIntegration
     integration = kind(system, t_span, settings, scheme, options, breakpoints)
+    if observer := progress.observer.get():
+        observer(integration)
     if changes := integration.corrections():
         checks.notify(
             f"the initial values are inconsistent with the algebraic equations; corrected {changes}"

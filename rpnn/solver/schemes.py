@@ -34,7 +34,7 @@ def start_stepper(
 ) -> Stepper:
     if scheme == "fast":
         try:
-            tables = _fast_tables(settings, options)
+            tables = fast_tables(settings, options)
         except UnusableBasis as error:
             return Unstarted(t_span[0], y0, str(error))
         return FastStepper(model_of(system, tables.width), tables, t_span, y0, settings)
@@ -60,7 +60,7 @@ def _fast_options(**given: Any) -> FastOptions:
     return scheme_options("fast", FastOptions, given)
 
 
-def _fast_tables(settings: Settings, given: dict[str, Any]) -> BasisTables:
+def fast_tables(settings: Settings, given: dict[str, Any]) -> BasisTables:
     """The seed's basis. Raises `UnusableBasis`."""
     try:
         options = _fast_options(**given) if given else None

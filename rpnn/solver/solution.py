@@ -9,7 +9,7 @@ import numpy as np
 from rpnn.arrays import Floats
 from rpnn.solver.checks import is_doubles, numbers_array
 from rpnn.solver.layer import HiddenLayer
-from rpnn.solver.stepper import Outcome, Stepper, Work
+from rpnn.solver.stepper import Network, Outcome, Stepper, Work
 
 _FAILURES = {
     Outcome.STEP_UNDERFLOW: (
@@ -81,6 +81,8 @@ class Solution:
     t_events: list[Floats] | None = None
     y_events: list[Floats] | None = None
     error_estimate: float | None = None
+    status, _outcome, _complex = 0, Outcome.REACHED, False
+    _t_event: float | None = None
 
     def __init__(
         self,
@@ -173,8 +175,16 @@ class Solution:
         return f"<Solution: y of shape {self.y.shape} from {self.steps} steps. {self.message}>"
 
     def __getstate__(self) -> dict[str, Any]:
-        read = {"_work": self._work, "_basis_summary": self._basis_summary}
+        read = {
+            "_network": self._network,
+            "_work": self._work,
+            "_basis_summary": self._basis_summary,
+        }
         return vars(self) | read | {"_stepper": None}  # a stepper holds raw addresses
+
+    @cached_property
+    def _network(self) -> Network:
+        return self._stepper.network()
 
     @cached_property
     def _work(self) -> Work:
@@ -220,6 +230,15 @@ class Solution:
 
     def _as_given(self, values: Floats) -> Floats:
         return complex_form(values) if self._complex else values
+
+
+def finished(run: Any, t_eval: Floats | None, y: Floats) -> Solution:
+    """The solution of a run that reached the end, and has evaluated itself at any `t_eval`."""
+    solution = object.__new__(Solution)
+    if t_eval is None:
+        t_eval, y = run.edges.copy(), np.array(run.network().states)
+    solution._stepper, solution.t, solution.y = run, t_eval, y
+    return solution
 
 
 def with_rounding(span: tuple[float, float]) -> tuple[float, float]:

@@ -3,14 +3,14 @@
 import hashlib
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from rpnn.arrays import Floats
+from rpnn.arrays import Floats, Ints, as_array
 from rpnn.problems.compiler.blocks import TooManyOperations
 from rpnn.problems.compiler.compiled import CompiledEquations
 from rpnn.problems.definition import Conditions, KnownValues, Parameters, Span, read_only
@@ -183,6 +183,34 @@ class FileDefinition:
         events = self._events.bind(parameters) if self._events.names else None
         return self._compiled.bind(parameters, stops, events)
 
+    @property
+    def states(self) -> tuple[str, ...]:
+        return self._symbols.states
+
+    def runs_differ_in_data_only(
+        self, base: Parameters, varied: Iterable[str], t_span: Span | None
+    ) -> bool:
+        """Whether these parameters change neither the mass matrix nor where steps must end."""
+        graph, has_times = (
+            self._graph,
+            bool(self._jumps.switches or self._jumps.tables or self._stops.terms),
+        )
+        fixed = [
+            *self._mass.nodes,
+            *self._breakpoints.nodes,
+            *self._stops.terms,
+            *self._jumps.switches,
+        ]
+        fixed += self._span.nodes if (has_times or self._breakpoints.nodes) and not t_span else []
+        used = {graph.nodes[node][2] for node in graph.walk(fixed, PARAMETER)}
+        return used.isdisjoint(varied) and not self.conditions(base, t_span).breakpoints
+
+    def batch(self, parameters: Mapping[str, Any], runs: int) -> tuple[Floats, list[Ints]]:
+        """Each run's span followed by its initial values, and the data of f and its guards."""
+        leaves, programs = {"parameter": parameters}, (self._compiled.rhs, self._compiled.guards)
+        starts = as_array([*self._span.evaluate(leaves), *self._y0.evaluate(leaves)], (runs,))
+        return starts.T.copy(), [code.program.data(parameters, runs) for code in programs if code]
+
     @cached_property
     def definitions(self) -> tuple[str, ...]:
         """Those that vary in time. A name that starts with # belongs to a converter."""
@@ -199,7 +227,7 @@ class FileDefinition:
 
     @cached_property
     def _stops(self) -> Stops:
-        return Stops(self._graph, self._watched)
+        return Stops(self._graph, self._watched, self._jumps.steady_terms(self._watched))
 
     def to_dict(self) -> dict[str, Any]:
         # Stored JSON may get its keys sorted, and the order of the states matters.

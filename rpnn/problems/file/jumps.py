@@ -11,7 +11,7 @@ import numpy as np
 
 from rpnn.arrays import Floats
 from rpnn.problems.expressions.derivatives import gradient
-from rpnn.problems.expressions.graph import TIME, VARYING, Graph
+from rpnn.problems.expressions.graph import COMPARISONS, TIME, VARYING, Graph
 from rpnn.problems.expressions.lookup import Lookup
 
 MAX_JUMPS = 1_000_000
@@ -47,6 +47,22 @@ class Jumps:
                 self._add(node, graph.apply("sub", *arguments), is_floor=False)
             elif operation in ("abs", "floor"):
                 self._add(node, arguments[0], is_floor=operation == "floor")
+
+    def steady_terms(self, equations: Sequence[int]) -> set[int]:
+        """The terms in t alone that are constant between the jumps."""
+        graph, steady = self.graph, set(self.tables)
+        foreseen = {graph.leaf("time"), *self.tables}  # those that jump at no other times
+        for node in graph.walk(equations, TIME):
+            operation, arguments, _ = graph.nodes[node]
+            varying = {a for a in arguments if graph.depends[a] & VARYING}
+            if graph.depends[node] & VARYING != TIME or not arguments or not varying <= foreseen:
+                continue
+            is_flat = operation in (*COMPARISONS, "floor")
+            if varying <= steady or (is_flat and node in self.switches):
+                steady.add(node)
+            if node in steady or not is_flat:
+                foreseen.add(node)
+        return steady
 
     def _add(self, node: int, level: int, is_floor: bool) -> None:
         slope = gradient(self.graph, level, TIME).get(self.graph.leaf("time"))

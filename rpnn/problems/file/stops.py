@@ -6,14 +6,15 @@ exp(-(t - 5)²), so the turning points and zeros of whatever feeds a function or
 first. They also put a step's end on each crest that may open a diode.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
 from rpnn.arrays import EPSILON, Floats
-from rpnn.problems.expressions.graph import LIBRARY, TIME, VARYING, Graph
+from rpnn.problems.expressions.graph import LIBRARY, PARAMETER, TIME, VARYING, Graph
 from rpnn.solver.checks import notify
 
 MAX_TERMS = 2000
@@ -38,14 +39,23 @@ class TooFine(Exception):
 
 
 class Stops:
-    def __init__(self, graph: Graph, equations: Sequence[int]) -> None:
-        self._graph = graph
-        order = graph.walk(equations, TIME)
+    def __init__(self, graph: Graph, equations: Sequence[int], steady: Container[int]) -> None:
+        """The `steady` terms in t are constant between jumps."""
+        self._graph, self._equations, self._steady = graph, equations, steady
+        self._walk = order = graph.walk(equations, TIME)
         in_time = [node for node in order if graph.depends[node] & VARYING == TIME]
         gated = _gated(graph, order)
         self._curved = {node for node in in_time if _makes_features(graph, node)}
         self._gated = gated.intersection(in_time)
         self._order = in_time if self._curved or self._gated - {graph.leaf("time")} else []
+        leaves = (graph.nodes[node] for node in graph.walk(self._order, PARAMETER))
+        self._parameters = [name for kind, _, name in leaves if kind == "parameter"]
+        self._latest: tuple[Any, Floats] | None = None  # other parameters change no stop
+
+    @property
+    def terms(self) -> list[int]:
+        """The terms in t that are followed. With the span, they alone decide the stops."""
+        return self._order
 
     def times(
         self, parameters: Mapping[str, float], t_span: tuple[float, float], jumps: Sequence[float]
@@ -53,21 +63,55 @@ class Stops:
         """Return the stops that lie inside the span, in the order solved."""
         if not self._order:
             return np.empty(0)
+        key = [parameters[name] for name in self._parameters], t_span, jumps
+        if (latest := self._latest) is None or latest[0] != key:
+            latest = self._latest = key, self._find(parameters, t_span, jumps)
+        return latest[1]
+
+    def _find(
+        self, parameters: Mapping[str, float], t_span: tuple[float, float], jumps: Sequence[float]
+    ) -> Floats:
         if len(self._curved | self._gated) > MAX_TERMS:
             notify(f"there are over {MAX_TERMS} terms in t alone; {_ADVICE}")
             return np.empty(0)
         outline = np.unique([*t_span, *jumps])
         meshes: dict[int, Floats] = {}
+        in_use = self._in_use(parameters, outline)
         with np.errstate(all="ignore"):
             for node in self._order:
                 inner = [meshes[a] for a in self._graph.nodes[node][1] if a in meshes]
                 mesh = np.unique(np.concatenate([outline, *inner]))
-                meshes[node] = self._mesh(node, parameters, mesh)
+                term = partial(self._values, node, parameters)
+                if not np.all(in_use[node]):
+                    term = partial(_only_where, term, outline, in_use[node])
+                meshes[node] = self._mesh(node, term, mesh)
         stops = np.setdiff1d(np.concatenate(list(meshes.values())), outline)
         return np.ascontiguousarray(stops if t_span[0] < t_span[1] else stops[::-1])
 
-    def _mesh(self, node: int, parameters: Mapping[str, float], mesh: Floats) -> Floats:
-        term = partial(self._values, node, parameters)
+    def _in_use(self, parameters: Mapping[str, float], outline: Floats) -> dict[int, Any]:
+        """For each node and each stretch between jumps, whether it has any effect there.
+
+        It has none in a branch that is not taken, or beside a factor that is switched off.
+        """
+        middles = (outline[1:] + outline[:-1]) / 2
+        used: dict[int, Any] = dict.fromkeys(self._equations, True)
+        for node in reversed(self._walk):
+            operation, arguments, _ = self._graph.nodes[node]
+            for k, argument in enumerate(arguments if node in used else ()):
+                gate = (
+                    arguments[1 - k]
+                    if operation == "mul"
+                    else arguments[0]
+                    if operation == "if" and k
+                    else None
+                )
+                matters = used[node]
+                if gate is not None and gate in self._steady:
+                    matters = matters & ((self._values(gate, parameters, middles) == 0) == (k == 2))
+                used[argument] = used.get(argument, False) | matters
+        return used
+
+    def _mesh(self, node: int, term: Term, mesh: Floats) -> Floats:
         try:
             mesh = _resolving(term, mesh) if node in self._curved else mesh
         except TooFine:
@@ -80,6 +124,10 @@ class Stops:
 
 
 _ADVICE = "a short input could be stepped over unless you give `max_step`"
+
+
+def _only_where(term: Term, outline: Floats, wanted: Any, t: Floats) -> Floats:
+    return np.where(wanted[np.searchsorted(outline[1:-1], t)], term(t), 0.0)
 
 
 def _makes_features(graph: Graph, node: int) -> bool:

@@ -1,6 +1,7 @@
-"""Planning the sparse LU factorisation that the kernel repeats at every step."""
+"""Choosing how λM - ΔJ is factorised, and planning the elimination that is done in lanes."""
 
 import ctypes
+import math
 from functools import lru_cache
 from typing import Any
 
@@ -9,26 +10,30 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from rpnn.arrays import Floats, Ints, flat_indices
+from rpnn.solver.fast.fill import filled, sparse_order
 from rpnn.solver.fast.kernel.state import Pattern
 from rpnn.solver.numba_ext.memory import address_of
 
-# Python sees Ctrl-C only between calls of the kernel. Counted in entries of the factors.
-WORK_IN_A_CALL = 2_000_000
+# Python sees Ctrl-C only between calls of the kernel. Counted in operations on the factors.
+WORK_IN_A_CALL = 20_000_000
 SMALLEST_DENSE = 3  # up to this size, even a full matrix has few feedback loops
+# Lanes are the quicker up to so many operations in all, or so many for each unknown.
+FEW_OPERATIONS, FEW_PER_UNKNOWN = 700_000, 1000
+LARGEST_IN_LANES = 128  # of a full matrix, which has FEW_OPERATIONS
 
 
 class Elimination:
     """An order of pivots for λM - ΔJ, and the entries it fills. Owns a `Pattern` struct.
 
-    `places` are the Jacobian's entries as sorted flat indices, and `mass` is CSR. Without an
-    `order` of equations and unknowns, the pivots are on the diagonal.
+    `places` are the Jacobian's entries as sorted flat indices, and `mass` is CSR. `order` is that
+    of the equations and of the unknowns, and `fill` is what `filled` gives in that order.
     """
 
-    def __init__(self, places: Ints, mass: Any, order: tuple[Ints, Ints] | None = None) -> None:
+    def __init__(
+        self, places: Ints, mass: Any, order: tuple[Ints, Ints], fill: tuple[Ints, Ints, int]
+    ) -> None:
         self.places, self.mass, size = places, mass, mass.shape[0]
-        structure = self._jacobian(np.ones(len(places))) + abs(mass)
-        equations, unknowns = order or 2 * (_sparse_order(structure),)
-        starts, positions = _filled(structure[equations][:, unknowns])
+        (equations, unknowns), (starts, positions, self.operations) = order, fill
         rows = np.repeat(np.arange(size), np.diff(starts))
         columns = unknowns[positions]
         flat = equations[rows] * size + columns
@@ -39,43 +44,101 @@ class Elimination:
             "equations": equations,
             "columns": columns,
             "pivot_rows": np.argsort(unknowns),
+            "diagonal": _diagonal(places, size),
             "sources": positions_in(places, flat),
             "masses": np.append(mass_values, 0.0)[positions_in(mass_places, flat)],
         }
-        is_dense = size > SMALLEST_DENSE and 2 * len(places) > size**2
         on_diagonal = np.array_equal(equations, unknowns)
         addresses = {name: address_of(array) for name, array in self._arrays.items()}
         self._struct = Pattern(
-            jacobian_size=len(places), is_dense=is_dense, on_diagonal=on_diagonal, **addresses
+            jacobian_size=len(places),
+            is_dense=_is_dense(len(places), size),
+            on_diagonal=on_diagonal,
+            **addresses,
         )
         self.address = ctypes.addressof(self._struct)
         self.entries = len(columns)
-        self.intervals_per_call = 1 + WORK_IN_A_CALL // self.entries
-        lengths = starts[1:] - self._arrays["pivots"]
-        self.operations = int(lengths[positions[positions < rows]].sum())
+        self.intervals_per_call = 1 + WORK_IN_A_CALL // (self.operations + 10 * self.entries)
 
-    def _jacobian(self, values: Floats) -> Any:
-        return sparse.csr_array((values, divmod(self.places, self.mass.shape[0])), self.mass.shape)
-
-    def repivoted(self, shift: complex, step: float, jacobian: Floats) -> "Elimination":
+    def repivoted(self, shift: complex, step: float, jacobian: Floats) -> "FactorPlan":
         """Plan again with the pivots that SuperLU chooses, unless these values are singular."""
+        matrix = shift * self.mass - step * matrix_of(self.places, jacobian, self.mass.shape[0])
         try:
-            factors = splu((shift * self.mass - step * self._jacobian(jacobian)).tocsc())
+            factors = splu(matrix.tocsc())
         except RuntimeError:
             return self
-        order = np.argsort(factors.perm_r), np.argsort(factors.perm_c)
-        return Elimination(self.places, self.mass, order)
+        return _plan(
+            self.places, self.mass, (np.argsort(factors.perm_r), np.argsort(factors.perm_c))
+        )
 
 
-def diagonal_elimination(places: Ints, size: int, mass: Any) -> Elimination:
-    if mass is not None:
-        return Elimination(places, sparse.csr_array(mass))
-    return _without_mass(places.tobytes(), size)
+class SharedPlan:
+    """For matrices that fill heavily, which a library factorises. None as `places` means all."""
+
+    entries, operations, intervals_per_call = 0, math.inf, 1
+
+    def __init__(self, places: Ints | None, mass: Any) -> None:
+        self.places, self.mass, size = places, mass, mass.shape[0]
+        count = size**2 if places is None else len(places)
+        self._arrays = {"diagonal": _diagonal(places, size)}
+        if places is not None and count < size**2:
+            starts = np.searchsorted(places, np.arange(size + 1) * size)
+            self._arrays |= {
+                "starts": starts,
+                "columns": places % size,
+                "sources": np.arange(count),
+            }
+        self._struct = Pattern(
+            jacobian_size=count,
+            is_dense=_is_dense(count, size),
+            is_shared=True,
+            is_full=count == size**2,
+            **{name: address_of(array) for name, array in self._arrays.items()},
+        )
+        self.address = ctypes.addressof(self._struct)
+
+
+FactorPlan = Elimination | SharedPlan
+
+
+def plan_for(places: Ints | None, size: int, mass: Any) -> FactorPlan:
+    """Pivots start on the diagonal. Plans are kept, since other parameter values need the same."""
+    if places is None or (size > LARGEST_IN_LANES and _is_dense(len(places), size)):
+        return SharedPlan(places, _mass_matrix(mass, size))
+    if mass is None or isinstance(mass, np.ndarray):
+        return _kept_plan(places.tobytes(), size, None if mass is None else mass.tobytes())
+    return _plan(places, sparse.csr_array(mass))
 
 
 @lru_cache(maxsize=16)
-def _without_mass(places: bytes, size: int) -> Elimination:
-    return Elimination(np.frombuffer(places, np.int64), sparse.eye_array(size, format="csr"))
+def _kept_plan(places: bytes, size: int, mass: bytes | None) -> FactorPlan:
+    matrix = None if mass is None else np.frombuffer(mass).reshape(size, size)
+    return _plan(np.frombuffer(places, np.int64), _mass_matrix(matrix, size))
+
+
+def _plan(places: Ints, mass: Any, order: tuple[Ints, Ints] | None = None) -> FactorPlan:
+    size = mass.shape[0]
+    structure = matrix_of(places, np.ones(len(places)), size) + abs(mass)
+    order = order or 2 * (sparse_order(structure),)
+    fill = filled(structure[order[0]][:, order[1]], max(FEW_OPERATIONS, FEW_PER_UNKNOWN * size))
+    return SharedPlan(places, mass) if fill is None else Elimination(places, mass, order, fill)
+
+
+def _diagonal(places: Ints | None, size: int) -> Ints:
+    flat = np.arange(size) * (size + 1)
+    return flat if places is None else positions_in(places, flat)
+
+
+def _mass_matrix(mass: Any, size: int) -> Any:
+    return sparse.eye_array(size, format="csr") if mass is None else sparse.csr_array(mass)
+
+
+def _is_dense(entries: int, size: int) -> bool:
+    return size > SMALLEST_DENSE and 2 * entries > size**2
+
+
+def matrix_of(places: Ints, values: Floats, size: int) -> Any:
+    return sparse.csr_array((values, divmod(places, size)), (size, size))
 
 
 def entries_of(matrix: Any) -> tuple[Ints, Floats]:
@@ -90,33 +153,3 @@ def positions_in(places: Ints, wanted: Ints) -> Ints:
     """Where each of `wanted` is among the sorted `places`; just past them if it is not."""
     found = np.searchsorted(places, wanted)
     return np.where(np.append(places, -1)[found] == wanted, found, len(places))
-
-
-def _sparse_order(structure: Any) -> Ints:
-    """A minimum-degree order, which SciPy gives only with a factorisation."""
-    dominant = structure.sign() + sparse.eye_array(structure.shape[0]) * (structure.shape[0] + 1)
-    factors = splu(dominant.tocsc(), permc_spec="MMD_AT_PLUS_A", options={"SymmetricMode": True})
-    return np.argsort(factors.perm_c)
-
-
-def _filled(structure: Any) -> tuple[Ints, Ints]:
-    """The CSR pattern of L + U. A row is a set of bits, counted from its first column."""
-    structure = structure.tocsr()
-    starts, indices = structure.indptr.tolist(), structure.indices.tolist()
-    uppers: list[int] = []
-    rows = []
-    for i in range(structure.shape[0]):
-        given = {i, *indices[starts[i] : starts[i + 1]]}
-        column = min(given)
-        remaining, row = sum(1 << (j - column) for j in given), []
-        while remaining:
-            skip = (remaining & -remaining).bit_length() - 1
-            column, remaining = column + skip, remaining >> skip
-            row.append(column)
-            if column < i:
-                remaining |= uppers[column]
-            elif column == i:
-                uppers.append(remaining)
-            remaining -= 1
-        rows.append(row)
-    return np.cumsum([0, *map(len, rows)]), np.concatenate(rows)

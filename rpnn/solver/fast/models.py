@@ -5,12 +5,13 @@ import ctypes
 from typing import Any, Self
 
 import numpy as np
-from scipy import sparse
 
 from rpnn.arrays import Floats, Ints
+from rpnn.solver.checks import dense
 from rpnn.solver.fast.elimination import (
-    diagonal_elimination,
+    LARGEST_IN_LANES,
     entries_of,
+    plan_for,
     positions_in,
 )
 from rpnn.solver.fast.kernel.state import Model, Run
@@ -38,17 +39,18 @@ class KernelModel:
 
     def __init__(self, size: int, places: Ints, mass: Any, width: int, **fields: Any) -> None:
         self.size, self.width, self.mass = size, width, mass
-        self.elimination = diagonal_elimination(places, size, mass)
+        self.elimination = plan_for(places, size, mass)
         self._struct = Model(size=size, has_mass=mass is not None, **fields)
         if mass is not None:
-            csr = sparse.csr_array(mass)
+            csr = self.elimination.mass
             self._mass_arrays = csr.indptr.astype(np.int64), csr.indices.astype(np.int64), csr.data
             starts, columns, values = map(address_of, self._mass_arrays)
             self._struct.mass_starts, self._struct.mass_columns = starts, columns
             self._struct.mass_values = values
         self.address = ctypes.addressof(self._struct)
         self.stop_count = self._struct.stop_count
-        self.first_rows = max(64, 1024 // size)  # of the history, which doubles when it is full
+        # Of the history, which doubles when it is full.
+        self.first_rows = max(min(64, 2**16 // size), 4, 1024 // size)
         entries = self.elimination.entries
         self.workspace_size = workspace_size(self._struct, entries, len(places), width)
 
@@ -116,7 +118,7 @@ class PythonModel(KernelModel):
     def __init__(self, equations: PythonEquations, mass: Any, width: int) -> None:
         size = equations.size
         self.places = np.arange(size * size if size <= ALWAYS_DENSE else 0)
-        self.jacobian = np.zeros(len(self.places) + 1)
+        self.jacobian, self.is_full = np.zeros(len(self.places) + 1), size <= ALWAYS_DENSE
         reuse_rate = np.inf if equations.has_constant_jacobian else REUSE_RATE
         super().__init__(size, self.places, mass, width, in_python=True, reuse_rate=reuse_rate)
         self._equations = equations
@@ -172,8 +174,12 @@ class PythonModel(KernelModel):
         return rhs, jacobian
 
     def _store(self, matrix: Any, run: Run) -> None:
-        if isinstance(matrix, np.ndarray) and matrix.size == len(self.places):
-            self.jacobian[:-1] = matrix.ravel()
+        is_large = isinstance(matrix, np.ndarray) and self.size > LARGEST_IN_LANES
+        if is_large and not self.is_full and 2 * np.count_nonzero(matrix) > matrix.size:
+            self.jacobian, self.is_full = np.zeros(matrix.size + 1), True
+            run.jacobian, run.new_pattern = address_of(self.jacobian), True
+        if self.is_full:
+            self.jacobian[:-1] = dense(matrix).ravel()
         else:
             places, values = entries_of(matrix)
             positions = positions_in(self.places, places)

@@ -2,24 +2,24 @@
 
 import copy
 import ctypes
+from typing import Any
 
 import numpy as np
 
 from rpnn.arrays import Floats
 from rpnn.solver.breakpoints import Piece
-from rpnn.solver.fast.elimination import Elimination, diagonal_elimination
+from rpnn.solver.fast.elimination import Elimination, FactorPlan, SharedPlan, plan_for
 from rpnn.solver.fast.kernel.state import Run
 from rpnn.solver.fast.kernel.status import Status
+from rpnn.solver.fast.kernel.unattended import LEAST_INTERVALS
 from rpnn.solver.fast.kernel.workspace import CACHE_LINE, view
 from rpnn.solver.fast.models import KernelModel, PythonModel
 from rpnn.solver.fast.network import FastNetwork
+from rpnn.solver.fast.shared_factors import Factoriser
 from rpnn.solver.fast.tables import BasisTables
 from rpnn.solver.numba_ext.memory import address_of
 from rpnn.solver.settings import Settings
 from rpnn.solver.stepper import Outcome, Position, Work
-
-# As in MATLAB's solvers, so that a quiet start does not stride over what follows.
-LEAST_INTERVALS = 10
 
 RECENT_STEPS = 10  # an exception from f within so many steps is the cause of a failure
 
@@ -61,6 +61,8 @@ class FastStepper:
         if isinstance(atol, float):
             run.common_atol, atol = atol, _NO_VALUES
         self._lay_out(y0, atol)
+        if isinstance(model.elimination, SharedPlan):
+            self._use(model.elimination)
         rows = model.first_rows
         self._edges, self._history = np.empty(rows), np.empty((rows, model.size, tables.width))
 
@@ -82,7 +84,8 @@ class FastStepper:
         view(twin._workspace, twin._run.stages, used)[:] = view(self._workspace, old.stages, used)
         if hasattr(self, "_factors"):
             twin._use(self._elimination)
-            twin._factors[:], twin._run.factored_step = self._factors, old.factored_step
+            if isinstance(self._factors, np.ndarray):
+                twin._factors[:], twin._run.factored_step = self._factors, old.factored_step
         return twin
 
     @property
@@ -144,20 +147,25 @@ class FastStepper:
     def _replan(self) -> None:
         run, model = self._run, self._model
         if run.new_pattern and isinstance(model, PythonModel):
-            self._use(diagonal_elimination(model.places, model.size, model.mass))
+            self._use(plan_for(None if model.is_full else model.places, model.size, model.mass))
             run.new_pattern = False
             return
+        assert isinstance(self._elimination, Elimination)
         values = ctypes.c_double * len(self._elimination.places)
         jacobian = np.array(values.from_address(run.jacobian))
         shift = max(self._tables.basis.shifts, key=np.imag)
         self._use(self._elimination.repivoted(shift, run.factored_step, jacobian))
         run.trust_pivots = True
 
-    def _use(self, elimination: Elimination) -> None:
-        run, self._elimination = self._run, elimination
-        self._factors = np.empty(elimination.entries * self._tables.width)
-        run.pattern, run.factors = elimination.address, address_of(self._factors)
-        run.factored_step = 0.0
+    def _use(self, elimination: FactorPlan) -> None:
+        run, tables, self._elimination = self._run, self._tables, elimination
+        run.pattern, run.factored_step = elimination.address, 0.0
+        if isinstance(elimination, SharedPlan):
+            self._factors: Any = Factoriser(elimination, run, tables.real_shift, tables.width)
+            run.shared = self._factors.address
+        else:
+            self._factors = np.empty(elimination.entries * tables.width)
+            run.factors = address_of(self._factors)
 
 
 def _doubled(rows: Floats) -> Floats:

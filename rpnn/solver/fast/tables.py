@@ -70,6 +70,7 @@ class BasisTables:
         shifts, decouple, recouple = (self._vectors(n) for n in (1, self.width, self.width))
         shifts[0, :half] = abs(values[-1])
         shifts[0, real], shifts[0, imaginary] = values.real, values.imag
+        self.real_shift = float(shifts[0, half - 1])
         decouple[self._stages, real] = inverse.real.T
         decouple[self._stages, imaginary] = inverse.imag.T
         recouple[real, self._stages] = vectors.real.T

@@ -23,6 +23,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 intrinsic: Any = extending.intrinsic
 _njit: Any = partial(cast(Any, numba.njit), error_model="numpy", no_cfunc_wrapper=True)
 _piece: Any = partial(_njit, _nrt=False, no_cpython_wrapper=True, pipeline_class=PieceCompiler)
+_results: dict[Any, Any] = {}
 
 
 def inlined(function: Function) -> Function:
@@ -50,7 +51,18 @@ def entry_point(
     function.__qualname__ = f"{function.__name__}{variant}_{_digest()}"
     with event.install_listener("numba:compile", _CompileNotice()):
         dispatcher = cached(partial(_njit, [signature], nogil=True, **options), function)
-    return dispatcher.get_overload(signature)
+    compiled = dispatcher.get_overload(signature)
+    _results[compiled] = dispatcher.overloads[signature]
+    return compiled
+
+
+def c_address(compiled: Any) -> int:
+    """Where other kernels can call an entry point that was made with `no_cfunc_wrapper=False`.
+
+    Calling it by name would compile all its code once more.
+    """
+    result = _results[compiled]
+    return result.library.get_pointer_to_function(result.fndesc.llvm_cfunc_wrapper_name)
 
 
 def cached(decorator: Callable[..., Any], function: Callable[..., Any]) -> Any:

@@ -31,6 +31,7 @@ from rpnn.solver.numba_ext.lanes import Lanes, Typed
 # Pointer fields. Each carries a function from the number of lanes to the type pointed at.
 Doubles = Annotated[Any, lambda width: types.float64]
 Indices = Annotated[Any, lambda width: types.int64]
+ShortIndices = Annotated[Any, lambda width: types.int32]
 Vectors = Annotated[Any, Lanes]
 ComplexVectors = Annotated[Any, lambda width: types.UniTuple(Lanes(width // 2), 2)]
 
@@ -66,6 +67,8 @@ class StructPointer(types.Type):
         self.layout, self.width = layout, width
         super().__init__(f"{layout.__name__}{width}")
 
+    can_convert_from = Pointer.can_convert_from  # type: ignore[assignment]
+
     def field_type(self, name: str) -> types.Type:
         kind = self.layout.__annotations__[name]
         if kind in (float, int, bool):
@@ -99,6 +102,7 @@ class _Fields(AttributeTemplate):
         return types.intp if name == "width" else owner.field_type(name)
 
 
+@lower_cast(types.Integer, StructPointer)
 @lower_cast(types.Integer, Pointer)
 def _pointer_from_address(context: Any, builder: Any, given: Any, wanted: Any, value: Any) -> Any:
     return builder.inttoptr(value, context.get_value_type(wanted))
@@ -169,3 +173,9 @@ def pointer_like(typing: Any, example: Pointer, address: Any) -> Typed:
 def shifted(typing: Any, pointer: Pointer, count: Any) -> Typed:
     """A pointer to the item that lies `count` places further on."""
     return pointer(pointer, types.intp), lambda c, builder, s, a: builder.gep(a[0], [a[1]])
+
+
+@intrinsic
+def retyped(typing: Any, example: Pointer, pointer: Pointer) -> Typed:
+    """The same memory, as items of the example's type."""
+    return example(example, pointer), lambda c, builder, s, a: builder.bitcast(a[1], a[0].type)

@@ -1,6 +1,7 @@
 """The algebraic equations of a singular mass matrix, and initial values that satisfy them."""
 
 from contextlib import suppress
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,11 @@ class Constraints:
 
     def __len__(self) -> int:
         return self._directions.shape[1]
+
+    @cached_property
+    def dense_spaces(self) -> tuple[Floats, Floats]:
+        """Wᵀ and Vᵀ."""
+        return self.combinations.T.toarray(order="C"), self._directions.T.toarray(order="C")
 
     def satisfied(
         self, equations: Equations, t: float, y: Floats, rtol: float, atol: Any
@@ -97,6 +103,17 @@ class Constraints:
 
     def _newton_step(self, factors: Any, f: Floats) -> Floats:
         return -(self._directions @ factors.solve(self.combinations.T @ f))
+
+
+def constraints_of(mass: Any) -> Constraints:
+    """Those of a small matrix are kept, since other parameter values mostly have the same."""
+    is_small = isinstance(mass, np.ndarray) and len(mass) <= LARGEST_DENSE_BLOCK
+    return _kept_constraints(mass.tobytes(), len(mass)) if is_small else Constraints(mass)
+
+
+@lru_cache(maxsize=8)
+def _kept_constraints(mass: bytes, size: int) -> Constraints:
+    return Constraints(np.frombuffer(mass).reshape(size, size))
 
 
 def null_spaces(mass: Any) -> tuple[Any, Any]:

@@ -1,14 +1,17 @@
 """A checked system M y' = f(t, y) with its initial values, from which any solver can start."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from rpnn.arrays import Floats
 from rpnn.solver import checks
-from rpnn.solver.system.constraints import Constraints
+from rpnn.solver.system import native_constraints as native
+from rpnn.solver.system.constraints import constraints_of
 from rpnn.solver.system.equations import Equations
+from rpnn.solver.system.native_equations import NativeEquations
 from rpnn.solver.system.python_equations import PythonEquations, real_form
 
 
@@ -25,7 +28,7 @@ class System:
         if mass is not None:
             mass = checks.finite_matrix("mass", mass, len(states), complex_allowed=self.is_complex)
             self.mass = real_form(mass) if self.is_complex else mass
-            self.constraints = Constraints(self.mass)
+            self.constraints = constraints_of(self.mass)
 
     @classmethod
     def of_functions(
@@ -41,8 +44,23 @@ class System:
         equations = PythonEquations(fun, states, args=args, has_mass=mass is not None, **options)
         return cls(equations, states, mass, args)
 
+    @cached_property
+    def algebra(self) -> native.Algebra | None:
+        """The algebraic equations for compiled code; None if they are Python's to solve."""
+        equations = self.equations
+        if not self.constraints:
+            return native.NO_ALGEBRA
+        if not isinstance(equations, NativeEquations) or equations.size > native.LARGEST:
+            return None
+        return equations.rhs, equations.jacobian, equations.places, *self.constraints.dense_spaces
+
     def consistent(self, t: float, y: Floats, rtol: float, atol: Any) -> Floats:
         """y, moved to satisfy any algebraic equations. Raises `InconsistentValues`."""
         if self.constraints is None or len(self.constraints) == 0:
             return y
+        if self.algebra and isinstance(equations := self.equations, NativeEquations):
+            moved, atols = np.array(y), np.array(atol, dtype=float, ndmin=1)
+            count = native.consistency_kernel()(self.algebra, equations.data, t, moved, rtol, atols)
+            if count != native.NOT_FOUND:
+                return moved
         return self.constraints.satisfied(self.equations.for_one_solve(), t, y, rtol, atol)

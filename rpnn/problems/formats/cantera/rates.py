@@ -45,14 +45,14 @@ class RateWriter:
 
     def rate_of_progress(self, reaction: Any) -> str:
         constant = self._define(self._rate_constant(reaction))
-        forward = _mass_action(reaction.reactants | reaction.orders)
+        forward = _mass_action(constant, reaction.reactants | reaction.orders)
         if not reaction.reversible:
-            return f"{constant}*({forward})"
+            return forward
         changes = net_changes(reaction)
         energies = {gibbs(name): change for name, change in changes.items()}
         exponent = weighted_sum(energies | {LOG_STANDARD: -sum(changes.values())})
-        imbalance = self._define(f"exp(min({exponent}, {_LARGEST_EXPONENT}))")
-        return f"{constant}*({forward} - {imbalance}*{_mass_action(reaction.products)})"
+        backward = self._define(f"{constant}*exp(min({exponent}, {_LARGEST_EXPONENT}))")
+        return f"{forward} - {_mass_action(backward, reaction.products)}"
 
     def _rate_constant(self, reaction: Any) -> str:
         rate, partners = reaction.rate, self._third_bodies(reaction.third_body)
@@ -108,9 +108,10 @@ class RateWriter:
                 raise Unsupported(f"the falloff function {other} is not supported")
         log_centre = self._define(f"log10(max({centre}, {_TINY}))")
         shifted = self._define(f"{log_reduced} - 0.4 - 0.67*{log_centre}")
-        # The usual form divides by `width`, which may pass through zero.
-        width = self._define(f"(0.75 - 1.27*{log_centre} - 0.14*{shifted})^2")
-        return f"exp({math.log(10)!r}*{log_centre}*{width}/({width} + {shifted}^2))"
+        # The usual form divides by `width`, which may pass through zero. See also `_mass_action`.
+        width = self._define(f"0.75 - 1.27*{log_centre} - 0.14*{shifted}")
+        square, other = (self._define(f"2*{x}*{x}") for x in (width, shifted))
+        return f"exp({math.log(10)!r}*{log_centre}*{square}/({square} + {other}))"
 
     def _pressure_table(self, rate: Any) -> str:
         """PLOG: log k is linear in log P between the listed pressures, and constant beyond."""
@@ -146,12 +147,13 @@ def _decay(temperature: float) -> str:
     return f"exp({-1 / temperature!r}*T)" if abs(temperature) > _TINY else "0"
 
 
-def _mass_action(orders: Mapping[str, float]) -> str:
-    factors = []
+def _mass_action(constant: str, orders: Mapping[str, float]) -> str:
+    """With the constant first, no term is a bare square, which would be watched for a pole."""
+    factors = [constant]
     for name, order in orders.items():
         c = concentration(name)
         if order in (1, 2, 3):
             factors += [c] * int(order)
         elif order:
             factors.append(f"if({c} > 0, {c}^{order!r}, 0)")
-    return "*".join(factors) or "1"
+    return "*".join(factors)

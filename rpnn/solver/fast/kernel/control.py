@@ -3,7 +3,7 @@
 import math
 
 from rpnn.arrays import EPSILON
-from rpnn.solver.fast.kernel.state import Run
+from rpnn.solver.fast.kernel.state import LARGEST_SMALL, Run
 from rpnn.solver.fast.kernel.status import Status
 from rpnn.solver.fast.kernel.weights import TINY
 from rpnn.solver.numba_ext.jit import inlined
@@ -13,6 +13,10 @@ SAFETY, MIN_GROWTH, MAX_GROWTH = 0.85, 0.2, 10.0
 NEGLIGIBLE_ERROR = 1e-30  # keeps the ideal factor finite
 LARGEST_TREND = 3.0  # an ideal factor above this comes from an error too small to show a trend
 NOT_WORTH_FACTORISING = 1.2  # a smaller gain in the step does not pay for new factors
+# At loose tolerances it is Newton's method that limits the step. After it has failed in a large
+# system, steps stay under this share of that length. Each success raises the limit by this factor.
+BELOW_DIVERGENCE, RECOVERY = 0.5, 1.5
+SHARED_REUSE_RATE = 0.05  # shared factors are kept while Newton contracts faster than this
 
 # After a rejection.
 SAFETY_AFTER_ERROR, MIN_SHRINKAGE = 0.8, 0.1
@@ -88,17 +92,24 @@ def is_first_guess(run: Run) -> bool:
 @inlined
 def plan_after_success(run: Run, step: float) -> None:
     growth = _growth_after_success(run, step)
-    keeps_jacobian = run.rate < run.model.reuse_rate
+    if run.newton_limit > 0.0:
+        growth = min(growth, max(1.0, run.newton_limit / abs(step)))
+        run.newton_limit *= RECOVERY
+    is_shared = run.pattern.is_shared
+    keeps_jacobian = run.rate < max(run.model.reuse_rate, SHARED_REUSE_RATE * is_shared)
     run.jacobian_age = run.jacobian_age + 1 if keeps_jacobian else -1
-    keeps_factors = keeps_jacobian and 1.0 <= growth <= NOT_WORTH_FACTORISING
+    keeps_factors = keeps_jacobian and not is_shared and 1.0 <= growth <= NOT_WORTH_FACTORISING
     run.step = abs(step) * (1.0 if keeps_factors else growth)
 
 
 @inlined
 def plan_after_rejection(run: Run, step: float, status: Status) -> None:
     run.step = abs(step) * _shrinkage(run, status)
-    run.divergences += status == Status.DIVERGED and run.jacobian_age <= 0
-    jacobian_is_cheap = run.model.reuse_rate == 0.0
+    if status == Status.DIVERGED and run.jacobian_age <= 0:
+        run.divergences += 1
+        if run.model.size > LARGEST_SMALL and not is_first_guess(run):
+            run.newton_limit = BELOW_DIVERGENCE * abs(step)
+    jacobian_is_cheap = run.model.reuse_rate == 0.0 and not run.pattern.is_shared
     if status != Status.INACCURATE or jacobian_is_cheap or run.failures > 0:
         run.jacobian_age = -1
 

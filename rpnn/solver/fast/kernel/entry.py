@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 from numba import types
@@ -55,10 +55,11 @@ def kernels(width: int) -> Kernels:
         rows = pointer_like(tables.nodes, history.ctypes.data)
         dense.evaluate(tables, edges, rows, times, derivative, out)
 
+    compiled = partial(entry_point, variant=width, no_cfunc_wrapper=False)  # see `unattended`
     return Kernels(
-        entry_point(prepare, (_ADDRESS, _LINE, _LINE, _LINE), width),
-        entry_point(advance, (_ADDRESS, _LINE, _BLOCK, types.float64, _COUNT), width),
-        entry_point(evaluate, (_ADDRESS, _LINE, _BLOCK, _LINE, types.boolean, _TABLE), width),
+        compiled(prepare, (_ADDRESS, _LINE, _LINE, _LINE)),
+        compiled(advance, (_ADDRESS, _LINE, _BLOCK, types.float64, _COUNT)),
+        compiled(evaluate, (_ADDRESS, _LINE, _BLOCK, _LINE, types.boolean, _TABLE)),
     )
 
 

@@ -5,9 +5,9 @@ import math
 from rpnn.arrays import EPSILON
 from rpnn.solver.fast.kernel.state import Model, Run
 from rpnn.solver.numba_ext.calls import call_native, call_python
-from rpnn.solver.numba_ext.jit import inlined, seldom
+from rpnn.solver.numba_ext.jit import inlined, reassociating, seldom
 from rpnn.solver.numba_ext.lanes import Vector, filled, lane, with_lane
-from rpnn.solver.numba_ext.memory import Vectors
+from rpnn.solver.numba_ext.memory import Doubles, Vectors, shifted
 
 
 @inlined
@@ -62,13 +62,34 @@ def evaluate_jacobian(run: Run, point: int) -> None:
             jacobian[entry] = 0.0
 
 
+@inlined
+def equation_in(run: Run, row: int) -> int:
+    return row if run.pattern.is_shared else run.pattern.equations[row]
+
+
+@inlined
+def size_of_terms(run: Run, row: int, values: Doubles, stride: int) -> float:
+    """Σ |J v| over the equation in this row, where v[j] is `values[j * stride]`."""
+    pattern, size, terms = run.pattern, run.model.size, 0.0
+    if pattern.is_full:
+        return _sum_of_products(shifted(run.jacobian, row * size), values, stride, size)
+    for entry in range(pattern.starts[row], pattern.starts[row + 1]):
+        terms += abs(run.jacobian[pattern.sources[entry]] * values[pattern.columns[entry] * stride])
+    return terms
+
+
+@reassociating
+def _sum_of_products(a: Doubles, b: Doubles, stride: int, size: int) -> float:
+    total = 0.0
+    for j in range(size):
+        total += abs(a[j] * b[j * stride])
+    return total
+
+
 @seldom
 def rounding_of_rate(run: Run, row: int) -> float:
     """What the rounding of y does to the equation that is eliminated in this row."""
-    pattern, terms = run.pattern, 0.0
-    for entry in range(pattern.starts[row], pattern.starts[row + 1]):
-        terms += abs(run.jacobian[pattern.sources[entry]] * run.y[pattern.columns[entry]])
-    return EPSILON * terms
+    return EPSILON * size_of_terms(run, row, run.y, 1)
 
 
 @inlined

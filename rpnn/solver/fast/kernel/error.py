@@ -1,6 +1,6 @@
 """The error of an interval, between its collocation points."""
 
-from rpnn.solver.fast.kernel import lu
+from rpnn.solver.fast.kernel import linear
 from rpnn.solver.fast.kernel.equations import evaluate_rates, mass_times, place_points
 from rpnn.solver.fast.kernel.state import Run
 from rpnn.solver.fast.kernel.weights import error_weight
@@ -21,6 +21,7 @@ CHECKED_LANES = 4  # the last ones: three probes, and τ = 1
 # dips, but never to less than DEEPEST times its larger end, which may be all that it has.
 RANGE, DIP, DEEPEST = 30.0, 5.0, 1e-4
 FAR = 0.5  # of a component's own size
+UNKNOWN = 100.0  # the error, if it could not be filtered
 END_WEIGHT = 2.0  # what Newton leaves at τ = 1 must not fail the next interval at τ = 0
 
 
@@ -59,7 +60,8 @@ def filtered_error(run: Run) -> float:
     Filtering a defect through (λM - ΔJ)⁻¹ gives the error that it causes, in stiff and mild
     components alike.
     """
-    lu.solve(run)
+    if not linear.solve(run, False):
+        return UNKNOWN
     error = filled(run.correction[0][0], 0.0)
     for i in range(run.model.size):
         weight = error_weight(run, i, _magnitude(run.y[i], run.increments[i]))

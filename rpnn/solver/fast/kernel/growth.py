@@ -8,7 +8,7 @@ held to rtol times its present size, however small that is.
 
 import math
 
-from rpnn.solver.fast.kernel import modes
+from rpnn.solver.fast.kernel import linear, modes
 from rpnn.solver.fast.kernel.pivot_signs import Growth, growth_in_pivots, is_plain
 from rpnn.solver.fast.kernel.state import Run
 from rpnn.solver.fast.kernel.weights import cap_tolerance, lift_caps
@@ -30,7 +30,7 @@ CAPS_MAY_SHORTEN = 100.0  # the step by this factor; beyond it they are chasing 
 
 BLIND_SHRINKAGE = 0.05  # for growth of unknown speed
 FIRST_RETREATS = 8  # of the first step, so that each mode is met at a length where it shows
-TRUSTED_STEPS, TRUSTED_SHARE = 4.0, 0.05  # of the span, after a costly search found nothing
+TRUSTED_STEPS, TRUSTED_SHARE = 4.0, 0.05  # of the span, after a costly search found nothing urgent
 CHEAP_SIZE = 8  # of a dense system
 
 
@@ -95,7 +95,7 @@ def _follows_modes(run: Run, step: float, signs: Growth) -> bool:
         return False
     elapsed, had_caps = abs(run.t + step - run.t0), run.has_caps
     had_own_caps = had_caps and is_following(run)  # and not only those near a pole
-    if elapsed < run.trusted_until:
+    if elapsed < run.trusted_until or (run.pattern.is_shared and run.shared.are_searched):
         return True
     speed = _search(run, step)
     if speed == 0.0 or (had_caps and not _needs_caps(run, speed)):
@@ -104,6 +104,8 @@ def _follows_modes(run: Run, step: float, signs: Growth) -> bool:
     binds = run.has_caps or speed > run.resolved_z / 2 or run.error < IDLE
     run.growth_step = abs(step) * run.resolved_z / speed if binds else math.inf
     run.fruitless_searches = 0
+    if TRUSTED_STEPS * speed < run.resolved_z and not (run.has_caps or modes.is_small(run)):
+        _put_off_costly_search(run, step, elapsed)
     needs_its_caps = run.has_caps and not had_own_caps and run.failures == 0
     return speed <= SLACK * run.resolved_z and not needs_its_caps
 
@@ -123,6 +125,13 @@ def _note_no_growth(run: Run, step: float, elapsed: float) -> None:
             return
         lift_caps(run)
     run.growth_step = math.inf
+    if run.pattern.is_shared:
+        run.shared.are_searched = True
+    _put_off_costly_search(run, step, elapsed)
+
+
+@inlined
+def _put_off_costly_search(run: Run, step: float, elapsed: float) -> None:
     is_dense = run.pattern.is_dense and run.model.size > CHEAP_SIZE and not run.model.in_python
     if is_dense or not modes.is_small(run):
         span = abs(run.t_end - run.t0)
@@ -133,10 +142,10 @@ def _note_no_growth(run: Run, step: float, elapsed: float) -> None:
 def _search(run: Run, step: float) -> float:
     """The largest |z| of a growing mode, or zero. Sets the caps that such modes need."""
     count, left_out = modes.project(run)
-    # The eigenvectors cost more, and are seldom needed.
-    if count == 0 or not modes.decompose(run, count, False):
+    # The eigenvectors cost more, and are seldom needed unless growth has been found before.
+    if count == 0 or not (is_following(run) or _may_grow(run, step, count)):
         return 0.0
-    if _fastest(run, step, count, 0.0) == 0.0 or not modes.decompose(run, count, True):
+    if not modes.decompose(run, count, True):
         return 0.0
     speed = _fastest(run, step, count, left_out)
     if _needs_caps(run, speed) and is_following(run) and run.has_caps:
@@ -146,6 +155,11 @@ def _search(run: Run, step: float) -> float:
         if _needs_caps(run, abs(z)):
             _cap_errors_in_mode(run, count, mode, z)
     return speed
+
+
+@inlined
+def _may_grow(run: Run, step: float, count: int) -> bool:
+    return modes.decompose(run, count, False) and _fastest(run, step, count, 0.0) > 0.0
 
 
 @seldom
@@ -159,7 +173,7 @@ def _fastest(run: Run, step: float, count: int, left_out: float) -> float:
 @seldom
 def _growing_z(run: Run, step: float, count: int, mode: int, left_out: float) -> complex:
     """z if the mode grows, whatever the error in its θ; otherwise zero. A pair counts once."""
-    theta, shift = modes.eigenvalue(run, mode), lane(run.tables.shifts[0][0], -1)
+    theta, shift = modes.eigenvalue(run, mode), linear.real_shift(run)
     centre = 0.5 / shift  # of the disc that the left half-plane maps to
     clearance = abs(theta - centre) - centre
     if theta.imag < 0.0 or clearance <= 0.0:

@@ -12,12 +12,12 @@ Complex = tuple[Vector, Vector]
 
 
 @inlined
-def _times(a: Complex, b: Complex) -> Complex:
+def times(a: Complex, b: Complex) -> Complex:
     return a[0] * b[0] - a[1] * b[1], a[0] * b[1] + a[1] * b[0]
 
 
 @inlined
-def _minus_product(c: Complex, a: Complex, b: Complex) -> Complex:
+def minus_product(c: Complex, a: Complex, b: Complex) -> Complex:
     return c[0] - a[0] * b[0] + a[1] * b[1], c[1] - a[1] * b[0] - a[0] * b[1]
 
 
@@ -44,12 +44,12 @@ def factorise(run: Run, step: float) -> float:
             row[columns[entry]] = real_shifts * mass - coupling, imaginary_shifts * mass
         for entry in range(start, pivot):
             above = pivot_rows[columns[entry]]
-            multiplier = _times(row[columns[entry]], factors[pivots[above]])
+            multiplier = times(row[columns[entry]], factors[pivots[above]])
             factors[entry] = multiplier
             growth = larger(growth, larger(multiplier[0], multiplier[1]))
             for upper in range(pivots[above] + 1, starts[above + 1]):
                 column = columns[upper]
-                row[column] = _minus_product(row[column], multiplier, factors[upper])
+                row[column] = minus_product(row[column], multiplier, factors[upper])
         for entry in range(pivot + 1, end):
             factors[entry] = row[columns[entry]]
         inverse = reciprocal(row[columns[pivot]])
@@ -67,11 +67,11 @@ def solve(run: Run) -> None:
     for i in range(size):
         value, pivot = known[equations[i]], pivots[i]
         for entry in range(starts[i], pivot):
-            value = _minus_product(value, factors[entry], unknown[columns[entry]])
+            value = minus_product(value, factors[entry], unknown[columns[entry]])
         unknown[columns[pivot]] = value
     for i in range(size - 1, -1, -1):
         pivot = pivots[i]
         value = unknown[columns[pivot]]
         for entry in range(starts[i + 1] - 1, pivot, -1):
-            value = _minus_product(value, factors[entry], unknown[columns[entry]])
-        unknown[columns[pivot]] = _times(value, factors[pivot])
+            value = minus_product(value, factors[entry], unknown[columns[entry]])
+        unknown[columns[pivot]] = times(value, factors[pivot])

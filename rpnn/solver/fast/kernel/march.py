@@ -2,7 +2,17 @@
 
 import math
 
-from rpnn.solver.fast.kernel import control, error, growth, lu, newton, stalls, switches, weights
+from rpnn.solver.fast.kernel import (
+    control,
+    error,
+    growth,
+    linear,
+    newton,
+    noise,
+    stalls,
+    switches,
+    weights,
+)
 from rpnn.solver.fast.kernel.equations import evaluate_jacobian, evaluate_rates, place_points
 from rpnn.solver.fast.kernel.poles import crossed_a_pole
 from rpnn.solver.fast.kernel.predictor import predict, remember_interval
@@ -11,8 +21,6 @@ from rpnn.solver.fast.kernel.status import Status
 from rpnn.solver.numba_ext.jit import inlined
 from rpnn.solver.numba_ext.lanes import filled, lane, with_lane
 
-MAX_MULTIPLIER = 1e8  # leaves the factors eight digits, which is plenty for Newton
-SAME_STEP = 1e-6  # edges are rounded, so an unchanged step differs in its last bits
 FEW = 32  # shortest steps, which are taken to the end of the span whatever `max_step` is
 # Rounding may be what holds a DAE back after so many failures in a row, or such a cut in its step.
 SUSPECT_FAILURES, SUSPECT_CUT = 3, 0.7
@@ -64,7 +72,7 @@ def _start(run: Run) -> bool:
     if run.step == 0.0:
         control.choose_first_step(run)
     run.started, run.previous_step, run.jacobian_age = True, 0.0, -1
-    run.growth_step, run.trusted_until = math.inf, 0.0
+    run.growth_step, run.trusted_until, run.newton_limit = math.inf, 0.0, 0.0
     if run.has_caps:
         weights.lift_caps(run)
     stalls.mark(run)
@@ -110,11 +118,11 @@ def _train(run: Run, step: float) -> Status:
     evaluate_rates(run, first, end + 1, 1)
     if run.jacobian_age < 0:  # in the middle, it halves Newton's rate compared with the start
         evaluate_jacobian(run, (first + end) // 2)
-    status = _refresh_factors(run, step)
+    status = linear.refresh_factors(run, step)
     if status != Status.OK:
         return status
     if run.is_noisy:
-        weights.raise_atol_above_rounding(run, step)
+        noise.raise_atol_above_rounding(run, step)
     return newton.converge(run, step)
 
 
@@ -126,29 +134,14 @@ def _test_error(run: Run, step: float) -> Status:
         evaluate_jacobian(run, run.width - 2)
         if math.isnan(lane(run.rates[0], -2)):  # a Python Jacobian has refused this state
             return Status.NOT_FINITE
-        status = _refresh_factors(run, step)
-        if status != Status.OK:
-            return status
-        run.error = error.filtered_error(run)
+        if not linear.confirms_factors(run, step):
+            status = linear.refresh_factors(run, step)
+            if status != Status.OK:
+                return status
+            run.error = error.filtered_error(run)
     if not math.isfinite(run.error):
         return Status.NOT_FINITE
     return Status.INACCURATE if run.error > 1.0 else Status.OK
-
-
-@inlined
-def _refresh_factors(run: Run, step: float) -> Status:
-    if run.new_pattern:
-        return Status.NEEDS_PIVOTS
-    if abs(step - run.factored_step) <= SAME_STEP * abs(step):
-        return Status.OK
-    multiplier = lu.factorise(run, step)
-    run.nlu += 1
-    run.factored_step = step
-    if multiplier <= MAX_MULTIPLIER:
-        return Status.OK
-    if not run.trust_pivots:
-        return Status.NEEDS_PIVOTS
-    return Status.OK if math.isfinite(multiplier) else Status.SINGULAR
 
 
 @inlined

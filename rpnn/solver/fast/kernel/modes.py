@@ -10,16 +10,16 @@ Modes that the solution has no part in, such as an epidemic with nobody infected
 
 import math
 
-from rpnn.solver.fast.kernel import lu
+from rpnn.solver.fast.kernel import linear
 from rpnn.solver.fast.kernel.equations import mass_times
-from rpnn.solver.fast.kernel.state import Run
+from rpnn.solver.fast.kernel.state import LARGEST_SMALL, Run
 from rpnn.solver.fast.kernel.weights import TINY, magnitude_in_interval
 from rpnn.solver.numba_ext.calls import call_native
 from rpnn.solver.numba_ext.jit import inlined, reassociating, seldom
-from rpnn.solver.numba_ext.lanes import filled, halves, lane, largest
+from rpnn.solver.numba_ext.lanes import filled, largest
 from rpnn.solver.numba_ext.memory import Doubles, shifted
 
-MOST_MODES = 32
+MOST_MODES = LARGEST_SMALL
 LAPACK_WORK = 8  # doubles per mode
 LAPACK_INTEGERS = 4
 EXHAUSTED = 1e-12  # a Krylov vector that shrinks so much is in the space already
@@ -109,15 +109,13 @@ def _stride(run: Run) -> int:
 
 @seldom
 def _apply(run: Run, vector: Doubles) -> None:
-    """vector = B vector."""
+    """vector = B vector. It overwrites the stages."""
     size = run.model.size
     for i in range(size):
         run.scratch[i] = filled(run.scratch[i], vector[i])
     for i in range(size):
-        run.residual[i] = halves(mass_times(run.model, run.scratch, i))
-    lu.solve(run)
-    for i in range(size):
-        vector[i] = lane(run.correction[i][0], -1)
+        run.stages[i] = mass_times(run.model, run.scratch, i)
+    linear.solve_real(run, run.stages, vector)
 
 
 @inlined

@@ -7,7 +7,7 @@ Jacobian for the interval, the linear system splits into one shifted system for 
 import math
 
 from rpnn.arrays import EPSILON
-from rpnn.solver.fast.kernel import lu
+from rpnn.solver.fast.kernel import linear
 from rpnn.solver.fast.kernel.control import is_first_guess
 from rpnn.solver.fast.kernel.equations import evaluate_rates, mass_times
 from rpnn.solver.fast.kernel.predictor import has_strayed
@@ -34,6 +34,8 @@ RATE_MEMORY = 0.1  # the contraction rate is believed to fall at most this fast
 ITERATIONS_TO_PASS, MAX_ITERATIONS = 10, 15
 RELAPSE = 10.0  # an iteration that has passed still counts while corrections stay within this
 
+UNSOLVED = 1e300  # in place of a correction's size, if the linear system was not solved
+
 # Multiples of the rounding in y.
 EXACT = 4.0  # a correction this small needs no second look
 REACHABLE = 10.0  # no goal is set below this
@@ -53,12 +55,15 @@ def converge(run: Run, step: float) -> Status:
     """Iterate from the predicted stages, whose rates have been evaluated."""
     rounding = max(EPSILON / run.rtol, run.noise)  # of y, in units of the tolerance
     goal, acceptable = max(GOAL, REACHABLE * rounding), max(ACCEPTABLE, REACHABLE * rounding)
+    goal = acceptable if run.pattern.is_shared else goal  # each iteration is costly there
     previous, assumed_rate, passed = math.inf, 1.0, False
     run.rate = run.distance = 0.0
     for iteration in range(MAX_ITERATIONS):
         change = _iterate(run, step, iteration)
         if not math.isfinite(change):
             return Status.NOT_FINITE
+        if change == UNSOLVED:
+            return Status.DIVERGED
         if change <= EXACT * rounding:
             return Status.OK
         if run.model.in_python and has_strayed(run, step):
@@ -94,7 +99,8 @@ def _iterate(run: Run, step: float, iteration: int) -> float:
     if iteration > 0:
         evaluate_rates(run, run.width - 1 - run.tables.points, run.width - 1, 0)
     _form_residual(run, step)
-    lu.solve(run)
+    if not linear.solve(run, True):
+        return UNSOLVED
     change = _apply_correction(run, 1.0, iteration == 0)
     run.distance += change
     return change

@@ -32,7 +32,22 @@ def is_plain(run: Run) -> bool:
 
 
 @inlined
+def _growth_in_shared_pivots(run: Run) -> Growth:
+    """`shared_factors.py` has read them. A mode at rest may make their product negative."""
+    factors, all_move = run.shared, not run.model.has_mass
+    for i in range(run.model.size if factors.is_odd else 0):
+        all_move = all_move and is_moving(run, i)
+    if factors.is_odd and all_move:
+        return Growth.CERTAIN
+    if factors.is_odd or factors.is_suspect:
+        return Growth.POSSIBLE
+    return Growth.UNCLEAR if factors.is_stiff and run.pattern.is_dense else Growth.NO_SIGN
+
+
+@inlined
 def growth_in_pivots(run: Run, step: float) -> Growth:
+    if run.pattern.is_shared:
+        return _growth_in_shared_pivots(run)
     pattern, (real_shifts, imaginary_shifts) = run.pattern, run.tables.shifts[0]
     shift, per_height = lane(real_shifts, -1), 1.0 / lane(imaginary_shifts, -2)
     least = shift - run.resolved_z  # the pivot of a mode that grows as fast as may be

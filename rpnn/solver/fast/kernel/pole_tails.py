@@ -9,12 +9,13 @@ defect or ends the search.
 import math
 
 from rpnn.arrays import EPSILON
-from rpnn.solver.fast.kernel.equations import rounding_of_rate
+from rpnn.solver.fast.kernel.equations import equation_in, rounding_of_rate, size_of_terms
 from rpnn.solver.fast.kernel.sampling import defect_at
 from rpnn.solver.fast.kernel.state import Run
 from rpnn.solver.fast.kernel.weights import cap_near_pole, given_tolerance
 from rpnn.solver.numba_ext.jit import inlined, seldom
 from rpnn.solver.numba_ext.lanes import joined, lane, largest
+from rpnn.solver.numba_ext.memory import retyped, shifted
 
 Sample = tuple[float, float]  # τ, and the defect there over the nodes' polynomial
 
@@ -37,23 +38,27 @@ def pole_from_tails(run: Run, step: float) -> bool:
     """Whether a pole was found. `residual` and `correction` must still hold the error test's."""
     nodes, polynomial, searches = run.tables.check_nodes[0], run.tables.node_polynomial[0], 0
     for row in range(run.model.size):
-        i = run.pattern.equations[row]
+        i = equation_in(run, row)
         defects, rate = joined(run.residual[i]), max(abs(run.f[i]), abs(run.f_next[i]))
-        noise = ABOVE_ROUNDING * abs(step) * (rounding_of_rate(run, row) + EPSILON * rate)
-        if largest(defects) <= noise:
-            continue
         quotients = defects / polynomial
         a = 0.0, lane(quotients, run.width // 2 - 1)
         b = lane(nodes, -1), lane(quotients, -1)
         c = lane(nodes, -3), lane(quotients, -3)
         pole = _agreed_pole(a, b, c, (lane(nodes, -4), lane(quotients, -4)))
+        # What an iterative solve leaves at τ = 1 shows how much of each defect is only that.
+        unsolved = ABOVE_ROUNDING * abs(lane(defects, -2)) * run.pattern.is_shared
+        if not 0.0 < pole < AHEAD or largest(defects) <= unsolved:
+            continue
+        noise = ABOVE_ROUNDING * abs(step) * (rounding_of_rate(run, row) + EPSILON * rate)
+        if largest(defects) <= noise:
+            continue
         layer = largest(joined(run.correction[i]))  # about the width in which f changes
-        if 0.0 < pole < 1.0 + AGREEMENT / 2 and searches < MOST_SEARCHES:
+        if pole < 1.0 + AGREEMENT / 2 and searches < MOST_SEARCHES:
             enough, searches = max(CONFIRMED * largest(defects), abs(step) * rate), searches + 1
             if _closes_in(run, step, i, (a, b, c), enough):
                 cap_near_pole(run, i, SHARE_OF_LAYER * layer)
                 return True
-        if 0.0 < pole < AHEAD and _change_in_rate(run, row) < SATURATED * rate:
+        if _change_in_rate(run, row) < SATURATED * rate:
             cap_near_pole(run, i, max(CAUTION * layer, LOWEST_CAUTION * given_tolerance(run, i)))
     return False
 
@@ -61,11 +66,8 @@ def pole_from_tails(run: Run, step: float) -> bool:
 @inlined
 def _change_in_rate(run: Run, row: int) -> float:
     """Over the step, or by the Jacobian if that is more, as it is where stiff terms cancel."""
-    pattern, linear = run.pattern, 0.0
-    for entry in range(pattern.starts[row], pattern.starts[row + 1]):
-        moved = lane(run.increments[pattern.columns[entry]], -2)
-        linear += abs(run.jacobian[pattern.sources[entry]] * moved)
-    i = pattern.equations[row]
+    ends = shifted(retyped(run.y, run.increments), run.width - 2)
+    linear, i = size_of_terms(run, row, ends, run.width), equation_in(run, row)
     return max(linear, abs(run.f_next[i] - run.f[i]))
 
 

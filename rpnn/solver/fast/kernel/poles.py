@@ -9,13 +9,18 @@ For a Python function, `pole_tails` looks for poles at other places.
 
 import math
 
-from rpnn.solver.fast.kernel.equations import evaluate_guards, place_points, rounding_of_rate
+from rpnn.solver.fast.kernel.equations import (
+    equation_in,
+    evaluate_guards,
+    place_points,
+    rounding_of_rate,
+)
 from rpnn.solver.fast.kernel.pole_tails import ABOVE_ROUNDING, SHARE_OF_LAYER, pole_from_tails
-from rpnn.solver.fast.kernel.sampling import place_states, sample_rates
+from rpnn.solver.fast.kernel.sampling import place_state, place_states, sample_rates
 from rpnn.solver.fast.kernel.state import Run
 from rpnn.solver.fast.kernel.weights import TINY, cap_near_pole
 from rpnn.solver.numba_ext.jit import inlined, seldom
-from rpnn.solver.numba_ext.lanes import Vector, filled, lane, with_lane
+from rpnn.solver.numba_ext.lanes import Vector, filled, lane, largest, with_lane
 
 # Where f is sampled, in τ from the change of sign. The first three show how it varies anyway.
 OFFSETS = (-2e-2, -1e-2, 1e-2, -1e-4, -1e-7, -1e-10, -1e-12, -1e-14)
@@ -94,8 +99,11 @@ def _change_of_sign(run: Run, level: int, start: float, high: float) -> float:
         section = (high - low) / run.width
         for k in range(run.width):
             tau = with_lane(tau, k, low + (k + 1) * section)
-        place_states(run, tau)
-        evaluate_guards(run)
+        if level < run.model.size:
+            place_state(run, tau, level)
+        else:
+            place_states(run, tau)
+            evaluate_guards(run)
         beyond = _first_lane_beyond(run, _values(run, level), start)
         low += section * (beyond if beyond >= 0 else run.width - 1)
         high = low + section
@@ -114,7 +122,10 @@ def _is_singular(run: Run, level: int, tau: float) -> bool:
     if not _is_resolved(levels, closest):  # so short a step can neither confirm nor clear a pole
         return run.swings[level] == SINGULAR
     for row in range(run.model.size):
-        i, noise = run.pattern.equations[row], ABOVE_ROUNDING * rounding_of_rate(run, row)
+        i = equation_in(run, row)
+        if largest(run.rates[i] - lane(run.rates[i], first + 1)) <= _ordinary(run.rates[i], first):
+            continue  # without the cost of finding its rounding
+        noise = ABOVE_ROUNDING * rounding_of_rate(run, row)
         width = _width_of_spike(run.rates[i], levels, first, noise)
         if width > 0.0:
             for state in (i, level if level < run.model.size else i):
@@ -130,15 +141,20 @@ def _is_resolved(levels: Vector, k: int) -> bool:
 
 
 @inlined
+def _ordinary(rates: Vector, first: int) -> float:
+    """The largest departure of f that is no spike."""
+    outer, before, after = lane(rates, first), lane(rates, first + 1), lane(rates, first + 2)
+    return max(SHARP * max(abs(before - outer), abs(after - before)), SIGNIFICANT * abs(before))
+
+
+@inlined
 def _width_of_spike(rates: Vector, levels: Vector, first: int, noise: float) -> float:
     """Return the width in τ of a spike in f, or zero if there is none.
 
     In a spike, f departs sharply from its values on either side, and stays away on coming closer.
     The rounding in a removable singularity, such as x / (1 - exp(-x)), does not stay.
     """
-    outer, before, after = lane(rates, first), lane(rates, first + 1), lane(rates, first + 2)
-    variation = max(abs(before - outer), abs(after - before))
-    threshold = max(SHARP * variation, SIGNIFICANT * abs(before), noise)
+    before, threshold = lane(rates, first + 1), max(_ordinary(rates, first), noise)
     for k in range(first + WIDE_OFFSETS, first + len(OFFSETS) - 1):
         if not _is_resolved(levels, k):
             break

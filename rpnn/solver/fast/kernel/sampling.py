@@ -12,15 +12,23 @@ LAST_TAU = 1.0 - 1e-15  # at 1 itself, the time could round to beyond the span
 @seldom
 def place_states(run: Run, tau: Vector) -> None:
     """Fill `times` and `stages`. τ may lie a little outside, but Python never gets such a time."""
-    tables, within = run.tables, tau
+    within = tau
     for k in range(run.width if run.model.in_python else 0):
         within = with_lane(within, k, min(max(lane(tau, k), 0.0), LAST_TAU))
     place_times(run, within)
+    place_state(run, tau, 0)
+    for i in range(1, run.model.size):
+        run.stages[i] = run.y[i] + transform(run.products, run.increments[i])
+
+
+@seldom
+def place_state(run: Run, tau: Vector, i: int) -> None:
+    """Fill one of the `stages`. It leaves in `products` the matrix from increments to these."""
+    tables = run.tables
     for point in range(run.width - 1):
         cardinal = clenshaw_of_point(tables.value_series, tables.terms, point, tau)
         run.products[point] = tau * cardinal
-    for i in range(run.model.size):
-        run.stages[i] = run.y[i] + transform(run.products, run.increments[i])
+    run.stages[i] = run.y[i] + transform(run.products, run.increments[i])
 
 
 @seldom

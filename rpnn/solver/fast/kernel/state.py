@@ -15,6 +15,7 @@ from rpnn.solver.numba_ext.memory import (
     ComplexVectors,
     Doubles,
     Indices,
+    ShortIndices,
     Struct,
     Vectors,
     accessor,
@@ -47,7 +48,10 @@ class Tables(Struct):
 
 @struct
 class Pattern(Struct):
-    """Where the LU factors of λM - ΔJ have entries, row by row in order of elimination."""
+    """Where the LU factors of λM - ΔJ have entries, row by row in order of elimination.
+
+    With `SharedFactors`, the rows are those of J alone, and a full J needs no arrays at all.
+    """
 
     starts: Indices  # of each row's entries
     pivots: Indices  # each row's pivot, between its entries of L and of U
@@ -56,9 +60,36 @@ class Pattern(Struct):
     pivot_rows: Indices  # the row that eliminates each unknown
     sources: Indices  # each entry's place among the Jacobian's values; past them for a zero
     masses: Doubles  # each entry of M
+    diagonal: Indices  # each diagonal entry's place among the Jacobian's values
     jacobian_size: int
     is_dense: bool
     on_diagonal: bool  # whether each equation is solved for its own unknown
+    is_shared: bool  # whether `SharedFactors` take the place of the factors in lanes
+    is_full: bool
+
+
+@struct
+class SharedFactors(Struct):
+    """The real LU factors of γM - Δ₀J, which a library makes and `shared` uses for all shifts."""
+
+    factorise: int  # the id of a Python function that makes them for `step`
+    step: float  # Δ₀; zero if they are out of date
+    is_dense: bool
+    dense: Doubles  # by rows. L has the pivots, and U has ones in their place
+    lower_starts: ShortIndices  # these six hold sparse L and U by columns
+    lower_rows: ShortIndices
+    lower: Doubles
+    upper_starts: ShortIndices
+    upper_rows: ShortIndices
+    upper: Doubles
+    inverse_pivots: Doubles
+    equations: Indices  # the equation in each row
+    unknowns: Indices  # the unknown in each column
+    is_odd: bool  # whether the determinant is negative
+    is_suspect: bool  # whether a pivot hints at growth
+    is_stiff: bool
+    are_searched: bool  # whether they are known to have no growing mode
+    work: Vectors
 
 
 @struct
@@ -116,12 +147,15 @@ class Run(Struct):
     nlu: int
     recorded: int  # intervals in `history`
 
+    shared: Annotated[Any, SharedFactors]
+    passes: int  # through the shared factors
     started: bool
     t_last: float  # where the attempt evaluates f for τ = 1
     next_stop: int
     previous_step: float  # signed; zero if there is no interval to extrapolate
     previous_growth: float
     divergences: int  # of Newton, with a new Jacobian
+    newton_limit: float  # on the step; zero if there is none
     failures: int  # attempts since the last success
     error: float  # of the last attempt, in units of the tolerance
     distance: float  # that Newton last moved, in units of the tolerance
@@ -172,6 +206,7 @@ class Run(Struct):
     marked_y: Doubles
     swings: Doubles  # see `poles`
     weights: Doubles
+    factored_diagonal: Doubles  # of the Jacobian, in a large system
     floors: Doubles  # see `weights`
     point: Doubles  # where the Jacobian is evaluated
     krylov: Doubles  # this and the next four: see `modes`
@@ -185,5 +220,8 @@ class Run(Struct):
     history: Vectors  # each interval's increments, with y at its start in the last lane
 
 
+LARGEST_SMALL = 32  # states, up to which a step is so cheap that no economy is worth its risk
+
+model_at = accessor(Model)
 run_at = accessor(Run)
 tables_at = accessor(Tables)

@@ -17,7 +17,7 @@ def workspace_size(model: Model, entries: int, jacobian_size: int, width: int) -
     vectors = 7 * size + 1 + width + model.forcings + guards + model.guard_forcings + entries
     vectors += 3 * model.switch_count + model.switch_forcings
     for_modes = (modes + 1) * size + 4 * modes**2 + (2 + LAPACK_WORK) * modes + LAPACK_INTEGERS
-    return vectors * width + 11 * size + guards + for_modes + jacobian_size + 1 + CACHE_LINE // 8
+    return vectors * width + 12 * size + guards + for_modes + jacobian_size + 1 + CACHE_LINE // 8
 
 
 @inlined
@@ -43,7 +43,7 @@ def _place_vectors(run: Run, at: int) -> int:
     run.switch_forcing = at + vector * 3 * model.switch_count
     at += vector * (3 * model.switch_count + model.switch_forcings)
     run.factors = at
-    return at + vector * run.pattern.starts[model.size]
+    return at + vector * (0 if run.pattern.is_shared else run.pattern.starts[model.size])
 
 
 @inlined
@@ -52,8 +52,8 @@ def _place_doubles(run: Run, at: int) -> int:
     run.y, run.f, run.f_next, run.point = at, at + row, at + 2 * row, at + 3 * row
     run.given_atol, run.atol, run.caps = at + 4 * row, at + 5 * row, at + 6 * row
     run.weights, run.floors, run.marked_y = at + 7 * row, at + 8 * row, at + 9 * row
-    run.swings = at + 10 * row
-    return at + 11 * row + 8 * run.model.guard_count
+    run.factored_diagonal, run.swings = at + 10 * row, at + 11 * row
+    return at + 12 * row + 8 * run.model.guard_count
 
 
 @inlined

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from rpnn.problems import Problem
-from rpnn.solver.fast.stepper import LEAST_INTERVALS
+from rpnn.solver.fast.kernel.unattended import LEAST_INTERVALS
 from rpnn.sweep.trial.solvers.attempt import Attempt
 from rpnn.sweep.trial.solvers.classical_form import ClassicalForm
 from rpnn.sweep.trial.solvers.legs import joined_curve, joined_edges, solve_in_legs
