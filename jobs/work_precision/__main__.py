@@ -4,10 +4,15 @@ import argparse
 import tempfile
 import warnings
 from collections.abc import Iterator
+from importlib.util import find_spec
 from pathlib import Path
 
+from jobs.models import ignitions
 from jobs.work_precision import costs
 from jobs.work_precision.cells import LABELS, OURS, TARGETS
+from jobs.work_precision.ensembles import ensembles
+from jobs.work_precision.large import large_systems
+from jobs.work_precision.large_problems import LARGE
 from jobs.work_precision.markdown import ABSENT, figure, milliseconds, table
 from jobs.work_precision.races import Results, missing_package, run_file
 from rpnn.sweep.trial.threads import one_thread
@@ -64,6 +69,14 @@ def _cvode(arguments: argparse.Namespace) -> Iterator[str]:
     yield table(["Problem", "rtol", "Built in", "libroadrunner", "Ratio"], rows)
 
 
+def _ignition() -> Iterator[str]:
+    if not find_spec("cantera"):
+        yield "Missing peer: pip install cantera."
+        return
+    yield "Least milliseconds to reach each error in the time of ignition, at constant pressure."
+    yield from ignitions()
+
+
 def _small(arguments: argparse.Namespace) -> list[str]:
     return [name for name in arguments.problems if name in SMALL_PROBLEMS]
 
@@ -84,13 +97,21 @@ SECTIONS = {
     "sweep": ("CVODE in a sweep", _cvode),
     "seed": ("A new seed", lambda _: costs.new_seed()),
     "startup": ("Start-up", lambda _: costs.start_up()),
-    "scaling": ("Large systems", lambda _: costs.scaling()),
+    "scaling": ("Large banded systems", lambda _: costs.scaling()),
+    "large": ("Large systems that fill", lambda a: large_systems(a.large)),
+    "ignition": ("Ignition", lambda _: _ignition()),
+    "ensemble": ("Many solves at once", lambda a: ensembles(a.rounds)),
 }
 
 
 def _parse() -> argparse.Namespace:
     parser = argparse.ArgumentParser("python -m jobs.work_precision", description=__doc__)
-    for flag, choices in (("sections", SECTIONS), ("problems", PROBLEMS), ("solvers", LABELS)):
+    for flag, choices in (
+        ("sections", SECTIONS),
+        ("problems", PROBLEMS),
+        ("solvers", LABELS),
+        ("large", LARGE),
+    ):
         names = list(choices)
         parser.add_argument(
             f"--{flag}", nargs="+", choices=names, default=names, metavar="", help=" ".join(names)

@@ -1,5 +1,6 @@
 # RPNN against its peers, with compiled right-hand sides. docs/performance.md has the results.
 # From the root of a checkout: python -m jobs.work_precision, which also makes the tables.
+# The solvers give values only on the grid, so read the column `error`, and not the verdicts.
 name: work-precision
 problems:
   - prothero_robinson

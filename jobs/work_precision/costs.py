@@ -1,6 +1,5 @@
 """What a user waits for besides the solve: evaluation, a new seed, start-up, and a large system."""
 
-import ctypes
 import os
 import subprocess
 import sys
@@ -15,10 +14,10 @@ from time import perf_counter
 from typing import Any
 
 import numpy as np
-import psutil
 from scipy.integrate import solve_ivp
 
 from jobs.work_precision.markdown import ABSENT, figure, milliseconds, table
+from jobs.work_precision.memory import peak_memory, reset_peak_memory
 from jobs.work_precision.timing import best_times, time_once
 from rpnn.problems import Problem, load_problem
 from rpnn.sweep.trial.solvers.classical_form import ClassicalForm
@@ -105,23 +104,10 @@ def _large_solve(problem: Problem, solver: str, times: Any) -> tuple[float, int 
     with one_thread():
         _solve(problem.with_parameters({"n": 50}), solver, t_eval=times)  # loads the code
         setup = _ready(_solve, problem, solver, t_eval=times)
-        before = _reset_peak_memory()
+        before = reset_peak_memory()
         _, solution = time_once(setup)
-        memory = None if before is None else _peak_memory() - before
+        memory = None if before is None else peak_memory() - before
         return min(time_once(setup)[0] for _ in range(5)), memory, solution.y
-
-
-def _reset_peak_memory() -> int | None:
-    if sys.platform != "linux":
-        return None
-    # Memory that the allocator holds but no longer uses would hide what the solve takes.
-    ctypes.CDLL(None).malloc_trim(0)
-    Path("/proc/self/clear_refs").write_text("5")
-    return psutil.Process().memory_info().rss
-
-
-def _peak_memory() -> int:
-    return 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
 
 
 def _solve(problem: Problem, solver: str, rtol: float = _TOLERANCE, **options: Any) -> Any:

@@ -2,16 +2,22 @@
 
 from collections.abc import Callable
 from functools import partial, reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from rpnn import Problem
 from rpnn.arrays import Floats
 
 
-def dense(size: int) -> Problem:
+class LargeProblem(NamedTuple):
+    fun: Callable[[float, Floats], Floats]
+    t_span: tuple[float, float]
+    y0: Floats
+    jac: Callable[[float, Floats], Any]
+
+
+def dense(size: int) -> LargeProblem:
     """y' = -Ay - y³ + b cos 3t, where A is symmetric with eigenvalues from 1 to 1e4."""
     rng = np.random.default_rng(0)
     rotation = np.linalg.qr(rng.normal(size=(size, size)))[0]
@@ -23,10 +29,12 @@ def dense(size: int) -> Problem:
         matrix.flat[:: size + 1] -= 3 * y**2
         return matrix
 
-    return Problem(lambda t, y: minus_a @ y - y * y * y + b * np.cos(3 * t), (0, 2), y0, jac=jac)
+    return LargeProblem(
+        lambda t, y: minus_a @ y - y * y * y + b * np.cos(3 * t), (0, 2), y0, jac=jac
+    )
 
 
-def brusselator_2d(side: int) -> Problem:
+def brusselator_2d(side: int) -> LargeProblem:
     """On the periodic unit square: Hairer and Wanner, Solving ODEs II, (IV.10.15), unforced."""
     diffusion = 0.1 * side**2 * _laplacian(side, 2, periodic=True)
     x, z = (axis.ravel() / side for axis in np.indices((side, side)))
@@ -45,15 +53,15 @@ def brusselator_2d(side: int) -> Problem:
         return sparse.block_array([upper, lower], format="csc")
 
     y0 = np.concatenate([22 * z * (1 - z) ** 1.5, 27 * x * (1 - x) ** 1.5])
-    return Problem(fun, (0, 2), y0, jac=jac)
+    return LargeProblem(fun, (0, 2), y0, jac=jac)
 
 
-def diffusion_3d(side: int) -> Problem:
+def diffusion_3d(side: int) -> LargeProblem:
     """u' = ∇²u + 10 u (1 - u) + a swinging source, on the unit cube with cold walls."""
     diffusion = (side + 1) ** 2 * _laplacian(side, 3, periodic=False)
     places = (np.indices((side,) * 3).reshape(3, -1) + 1) / (side + 1)
     source = 100 * np.exp(-30 * ((places - 0.3) ** 2).sum(axis=0))
-    return Problem(
+    return LargeProblem(
         lambda t, u: diffusion @ u + 10 * u * (1 - u) + source * np.sin(3 * t) ** 2,
         (0, 2),
         np.exp(-20 * ((places - 0.6) ** 2).sum(axis=0)),
@@ -61,7 +69,7 @@ def diffusion_3d(side: int) -> Problem:
     )
 
 
-def network(species: int) -> Problem:
+def network(species: int) -> LargeProblem:
     """Four reactions A + B -> C + D for each species, with rate constants from 1e-2 to 1e4."""
     rng, count = np.random.default_rng(0), 4 * species
     a, b, c, d = rng.integers(species, size=(4, count))
@@ -75,7 +83,7 @@ def network(species: int) -> Problem:
         return (changes @ sparse.csr_array((slopes, cells), (count, species))).tocsc()
 
     y0 = rng.uniform(0, 1, species)
-    return Problem(lambda t, y: changes @ (constants * y[a] * y[b]), (0, 10), y0, jac=jac)
+    return LargeProblem(lambda t, y: changes @ (constants * y[a] * y[b]), (0, 10), y0, jac=jac)
 
 
 def _laplacian(side: int, dimensions: int, periodic: bool) -> Any:
@@ -86,7 +94,7 @@ def _laplacian(side: int, dimensions: int, periodic: bool) -> Any:
     return sparse.csr_array(reduce(sparse.kronsum, [line] * dimensions))
 
 
-LARGE: dict[str, Callable[[], Problem]] = {
+LARGE: dict[str, Callable[[], LargeProblem]] = {
     "dense_300": partial(dense, 300),
     "dense_1000": partial(dense, 1000),
     "grid_64": partial(brusselator_2d, 64),

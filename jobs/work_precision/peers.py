@@ -1,7 +1,8 @@
 """RPNN and its peers as solvers of a sweep, each as fast as its public interface allows.
 
 Each is timed for one call that gives the states at evenly spaced output times. Compiling and other
-set-up come first. Most keep no dense output, so they solve again, untimed, for other times.
+set-up come first. Most keep no dense output, so every `sol` here only joins those states by
+straight lines. Of a trial's errors, only `error` on that grid means anything.
 """
 
 import os
@@ -25,29 +26,28 @@ OUTPUTS = 101
 _MAX_STEPS = 200_000
 
 Result = dict[str, Any]
-# Given the output times, it does any untimed set-up, and returns the call to time. That gives the
-# states (m, len(times)), or None after a failure.
-Prepare = Callable[[Floats], Callable[[], Floats | None]]
 
 
 def rpnn(problem: Problem, *, rtol: float, atol: float) -> Result:
-    return _like_solve_ivp(problem, partial(problem.solve, rtol=rtol, atol=atol))
+    def call(times: Floats) -> Floats | None:
+        solution = problem.solve(rtol=rtol, atol=atol, t_eval=times)
+        return solution.y if solution.success else None
+
+    return _timed(problem, call)
 
 
 def scipy(problem: Problem, *, rtol: float, atol: float, method: str) -> Result:
     """It calls the same compiled right-hand side and Jacobian as RPNN."""
     ode = ClassicalForm.of(problem)
     options = {"rtol": rtol, "atol": atol} | jacobian_arguments(method, ode)
-    return _like_solve_ivp(
-        problem, partial(solve_ivp, ode.fun, ode.t_span, ode.y0, method, **options)
-    )
+    return _like_solve_ivp(problem, solve_ivp, ode.fun, ode.t_span, ode.y0, method, **options)
 
 
 def plain(problem: Problem, *, rtol: float, atol: float, method: str) -> Result:
     """The same Python function for all, and no Jacobian for any."""
     solver = solve if method == "RPNN" else partial(solve_ivp, method=method)
     start = _python_function(problem), problem.t_span, problem.y0
-    return _like_solve_ivp(problem, partial(solver, *start, rtol=rtol, atol=atol))
+    return _like_solve_ivp(problem, solver, *start, rtol=rtol, atol=atol)
 
 
 def numbalsoda(problem: Problem, *, rtol: float, atol: float) -> Result:
@@ -61,7 +61,7 @@ def numbalsoda(problem: Problem, *, rtol: float, atol: float) -> Result:
         states, success = lsoda(address, y0, times, data, rtol, atol, _MAX_STEPS)
         return states.T if success else None
 
-    return _timed(problem, lambda times: partial(call, times))
+    return _timed(problem, call)
 
 
 def diffsol(problem: Problem, *, rtol: float, atol: float, method: str, matrix: str) -> Result:
@@ -75,52 +75,42 @@ def diffsol(problem: Problem, *, rtol: float, atol: float, method: str, matrix: 
         except RuntimeError:
             return None
 
-    def prepare(times: Floats) -> Callable[[], Floats | None]:
-        ode.ode_solver, ode.rtol, ode.atol = getattr(pydiffsol, method), rtol, atol
-        return partial(call, times)
-
-    return _timed(problem, prepare)
+    ode.ode_solver, ode.rtol, ode.atol = getattr(pydiffsol, method), rtol, atol
+    return _timed(problem, call)
 
 
 def cvode(problem: Problem, *, rtol: float, atol: float, outputs: int = OUTPUTS) -> Result:
     """In libroadrunner, which offers only a dense Jacobian from finite differences."""
     model = _roadrunner_model(problem)
 
-    def call(*grid: Any, **listed: Any) -> Floats | None:
+    def call(times: Floats) -> Floats | None:
         try:
-            return np.asarray(model.simulate(*grid, **listed)).T
+            return np.asarray(model.simulate(times[0], times[-1], outputs)).T
         except RuntimeError:
             return None
 
-    def prepare(times: Floats) -> Callable[[], Floats | None]:
-        model.resetAll()
-        model.integrator.relative_tolerance, model.integrator.absolute_tolerance = rtol, atol
-        if np.array_equal(times, Grid(outputs).times(problem.t_span)):
-            return partial(call, times[0], times[-1], outputs)
-        return partial(call, times=times.tolist())
-
-    return _timed(problem, prepare, outputs)
+    model.resetAll()
+    model.integrator.relative_tolerance, model.integrator.absolute_tolerance = rtol, atol
+    return _timed(problem, call, outputs)
 
 
 for _solver in (rpnn, numbalsoda, diffsol, cvode):
     vars(_solver)["compiled"] = True
 
 
-def _timed(problem: Problem, prepare: Prepare, outputs: int = OUTPUTS) -> Result:
+def _timed(
+    problem: Problem, call: Callable[[Floats], Floats | None], outputs: int = OUTPUTS
+) -> Result:
+    """`call` gives the states (m, len(times)), or None after a failure."""
     times = Grid(outputs).times(problem.t_span)
-    call = prepare(times)
     start = perf_counter()
-    states = call()
+    states = call(times)
     seconds = perf_counter() - start
-
-    def sol(t: Floats) -> Floats | None:
-        if np.array_equal(t, times):
-            return states
-        asked, places = np.unique(np.append(times, t), return_inverse=True)
-        again = prepare(asked)()
-        return None if again is None else again[:, places[outputs:]]
-
     success = states is not None and states.shape[1] == outputs
+
+    def sol(t: Floats) -> Floats:
+        return np.array([np.interp(t, times, row) for row in np.asarray(states)])
+
     return {
         "success": success,
         "sol": sol,
@@ -130,13 +120,13 @@ def _timed(problem: Problem, prepare: Prepare, outputs: int = OUTPUTS) -> Result
     }
 
 
-def _like_solve_ivp(problem: Problem, solver: Callable[..., Any]) -> Result:
+def _like_solve_ivp(
+    problem: Problem, solver: Callable[..., Any], *start: Any, **options: Any
+) -> Result:
     def call(times: Floats) -> Floats | None:
-        return result.y if (result := solver(t_eval=times)).success else None
+        return result.y if (result := solver(*start, t_eval=times, **options)).success else None
 
-    result = _timed(problem, lambda times: partial(call, times))
-    dense = lru_cache(lambda: solver(dense_output=True).sol)
-    return result | {"sol": lambda t: dense()(t)}
+    return _timed(problem, call)
 
 
 @lru_cache(maxsize=2)

@@ -12,7 +12,7 @@ Key = TypeVar("Key")
 # Does the untimed set-up, and returns the call to time.
 Setup = Callable[[], Callable[[], Any]]
 
-_ROUND_S, _CALLS_A_ROUND, _BUDGET_S = 0.003, 20, 0.25
+_ROUND_S, _CALLS_A_ROUND = 0.003, 20
 
 
 def time_once(setup: Setup) -> tuple[float, Any]:
@@ -42,7 +42,7 @@ def deadline(seconds: float) -> Iterator[None]:
         signal.signal(signal.SIGALRM, previous)
 
 
-def best_times(setups: Mapping[Key, Setup], rounds: int) -> dict[Key, float]:
+def best_times(setups: Mapping[Key, Setup], rounds: int, budget: float = 0.25) -> dict[Key, float]:
     """The least time of each call. They take turns, so that a busy moment slows them all alike.
 
     A quick call runs several times in a row, to be warm. A slow one stops once its budget is spent.
@@ -50,7 +50,7 @@ def best_times(setups: Mapping[Key, Setup], rounds: int) -> dict[Key, float]:
     best, spent = dict.fromkeys(setups, inf), dict.fromkeys(setups, 0.0)
     for _ in range(rounds):
         for key, setup in setups.items():
-            if spent[key] < _BUDGET_S:
+            if spent[key] < budget:
                 seconds = list(_burst(setup))
                 best[key] = min(best[key], *seconds)
                 spent[key] += sum(seconds)

@@ -18,6 +18,7 @@ from rpnn.solver.fast.models import model_of
 from rpnn.solver.numba_ext.memory import address_of
 from rpnn.solver.schemes import fast_tables
 from rpnn.solver.settings import Settings
+from rpnn.solver.system.native_equations import NativeEquations
 from rpnn.solver.system.python_equations import FATAL
 from rpnn.solver.system.system import System
 
@@ -72,11 +73,13 @@ def solve_ensemble(
         left = np.flatnonzero(outcomes == UNSOLVED).tolist()
         solve_alone = partial(_solve_alone, member, seeds, options, result)
         # A user's function need not be safe on threads, and would hold Python's lock anyway.
-        is_compiled = hasattr(system.equations, "rhs_lanes") and options.get("events") is None
-        mistakes = list((pool.map if is_compiled else map)(solve_alone, left))
+        is_compiled = (
+            isinstance(system.equations, NativeEquations) and options.get("events") is None
+        )
+        mistakes = list(filter(None, (pool.map if is_compiled else map)(solve_alone, left)))
     finally:
         pool.shutdown(cancel_futures=True)
-    if len(seeds) == len(mistakes) > 0 and all(mistakes):
+    if len(seeds) == len(mistakes) > 0:
         raise mistakes[0]  # which then lies in the arguments, and not in one run's values
     if corrected := np.count_nonzero(outcomes > 0):
         checks.notify(

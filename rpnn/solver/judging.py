@@ -172,8 +172,15 @@ class Comparison:
         return self._samples.errors(yardstick)[self._order]
 
 
-def clock_of(fun: Callable[..., Floats], has_jumps: bool, curve: Curve, edges: Floats) -> float:
-    """The factor on the allowance in time, which is small if f depends on t along the curve."""
+def clock_of(
+    fun: Callable[..., Floats], has_jumps: bool, has_events: bool, curve: Curve, edges: Floats
+) -> float:
+    """The factor on the allowance in time, which is small if f depends on t along the curve.
+
+    It is not if the problem has events, since the solution then times its own jumps.
+    """
+    if has_events:
+        return 1.0
     times = np.append((edges[:-1] + edges[1:]) / 2, edges[-1])
     is_driven = has_jumps or not all(
         np.array_equal(fun(t, y), fun(times[0], y), equal_nan=True)

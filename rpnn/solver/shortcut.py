@@ -19,6 +19,7 @@ from rpnn.solver.solution import Solution, finished
 from rpnn.solver.system.system import System
 
 LARGEST = 256  # states
+MOST_HANDED_BACK = 8  # solves that were begun in vain, after which none is tried
 MOST_KEPT = 64  # bases
 _NO_TIMES = np.empty(0)
 
@@ -36,7 +37,17 @@ class Shortcut:
     def __init__(self, system: System, t_span: tuple[float, float], has_breakpoints: bool) -> None:
         self._system, self._start = system, np.concatenate([t_span, system.y0])
         self._launches: dict[tuple[int, float], _Launch] = {}
+        self._handed_back = 0
         self._is_open = not has_breakpoints and len(system.y0) <= LARGEST
+        # The kernel hands back any solve in which a comparison changes. In the others, only an
+        # event at the start could happen.
+        self._events = 0
+        if events := system.equations.events:
+            self._events, terms = len(events.rules), events.terms(t_span[0], system.y0)
+            may_hold = (
+                system.constraints or terms[r.condition] for r in events.rules if r.at_start
+            )
+            self._is_open &= not any(may_hold)
 
     def solve(self, rtol: Any, atol: Any, seed: Any, t_eval: Any) -> Solution | None:
         """None if the arguments or the solve are at all unusual."""
@@ -56,11 +67,16 @@ class Shortcut:
         tables, entries, most, _ = launch
         result = self._kernel(entries, self._algebra, self._start, rtol, atol, most, times)
         if result is None:
-            self._is_open = False  # or each solve of this system might be done twice
+            # Wrong times or one failure say nothing about the next solve, but a habit does.
+            self._handed_back += 1
+            self._is_open = self._handed_back < MOST_HANDED_BACK
             return None
-        return finished(
-            FinishedRun(tables, *result[1:]), None if t_eval is None else times, result[0]
-        )
+        run = FinishedRun(tables, *result[1:])
+        solution = finished(run, None if t_eval is None else times, result[0])
+        if self._events:
+            solution.t_events = [_NO_TIMES] * self._events
+            solution.y_events = [np.empty((0, len(self._system.y0)))] * self._events
+        return solution
 
     def _prepare(self, key: tuple[int, float]) -> _Launch | None:
         try:

@@ -82,7 +82,8 @@ class Verification:
             np.append(own[np.abs(own - start) < abs(end - start)], end)
             for own in (candidate.edges, check.edges)
         ]
-        clock = clock_of(self._counted_fun, self._has_jumps, _real(candidate), edges[0])
+        has_events = self._system.equations.events is not None
+        clock = clock_of(self._counted_fun, self._has_jumps, has_events, _real(candidate), edges[0])
         comparison = Comparison(_real(candidate), _real(check), edges)
         errors = comparison.errors(Yardstick(wanted.rtol, wanted.atol, wanted.rtol * clock))
         if errors.max() > 1:

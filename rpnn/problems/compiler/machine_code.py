@@ -2,6 +2,7 @@
 
 import contextlib
 import hashlib
+import os
 from functools import cache, lru_cache
 from pathlib import Path
 
@@ -50,7 +51,10 @@ def _host() -> tuple[str, str, str]:
         features = llvm.get_host_cpu_features().flatten()
     except RuntimeError:  # LLVM cannot list them on every system
         features = ""
-    return llvm.get_process_triple(), llvm.get_host_cpu_name(), features
+    # Numba's settings hold for the equations too, so that all code can target one processor.
+    name = os.environ.get("NUMBA_CPU_NAME") or llvm.get_host_cpu_name()
+    features = os.environ.get("NUMBA_CPU_FEATURES", "" if name == "generic" else features)
+    return llvm.get_process_triple(), name, features
 
 
 def _target_machine(level: int) -> llvm.TargetMachine:

@@ -203,7 +203,8 @@ class FileDefinition:
         ]
         fixed += self._span.nodes if (has_times or self._breakpoints.nodes) and not t_span else []
         used = {graph.nodes[node][2] for node in graph.walk(fixed, PARAMETER)}
-        return used.isdisjoint(varied) and not self.conditions(base, t_span).breakpoints
+        conditions = self.conditions(base, t_span)
+        return used.isdisjoint(varied) and not (conditions.breakpoints or conditions.events)
 
     def batch(self, parameters: Mapping[str, Any], runs: int) -> tuple[Floats, list[Ints]]:
         """Each run's span followed by its initial values, and the data of f and its guards."""

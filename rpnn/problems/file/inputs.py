@@ -71,7 +71,7 @@ def with_csv_files_read(document: Document) -> Document:
 def _read_table(path: Path, column: str | None, name: str) -> list[list[float]]:
     """The first column holds the times. The first row may name the columns."""
     lines = _cells(path)
-    is_named = bool(lines) and all(_number(cell) is None for cell in lines[0][1][:1])
+    is_named = bool(lines) and all(_number(cell) is None for cell in lines[0][1][:2])
     header = lines.pop(0)[1] if is_named else []
     if not lines:
         raise InputError(f"{path}: has no rows of numbers")

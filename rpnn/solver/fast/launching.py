@@ -23,11 +23,7 @@ _FIRST_VALUES = 256  # times states, of a history that doubles when it is full
 
 def launch_of(system: System, tables: BasisTables) -> Ints | None:
     """What the kernel needs to solve this system unattended; None if it cannot."""
-    if (
-        not isinstance(system.equations, NativeEquations)
-        or system.equations.events
-        or not system.algebra
-    ):
+    if not isinstance(system.equations, NativeEquations) or not system.algebra:
         return None
     model = model_of(system, tables.width)
     if not isinstance(model.elimination, Elimination):

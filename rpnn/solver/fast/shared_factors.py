@@ -36,7 +36,7 @@ class Factoriser:
 
     def __call__(self, *_: int) -> None:
         struct, step = self._struct, self._struct.step
-        jacobian = np.frombuffer((ctypes.c_double * self._count).from_address(self._run.jacobian))
+        jacobian = np.asarray((ctypes.c_double * self._count).from_address(self._run.jacobian))
         old = self._arrays.get("dense")
         self._arrays, struct.step, struct.is_dense = {}, 0.0, self._is_dense
         with np.errstate(all="ignore"):
@@ -98,7 +98,8 @@ class Factoriser:
         )
         masses, diagonal = self._plan.mass.diagonal()[equations], diagonal[equations]
         signs = np.copysign(1.0, np.where(masses != 0, masses, diagonal))
-        struct.is_odd = (np.count_nonzero(pivots < 0) + _transpositions(equations, unknowns)) % 2
+        negatives = np.count_nonzero(pivots < 0) + _transpositions(equations, unknowns)
+        struct.is_odd = bool(negatives % 2)
         masses, diagonal, pivots = signs * masses, signs * diagonal, signs * pivots
         least = (self._shift - self._run.resolved_z / WINDOW) * masses
         grows, rings = np.minimum(pivots, diagonal) < least, pivots > 2 * diagonal - least

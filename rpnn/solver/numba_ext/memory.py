@@ -151,7 +151,7 @@ def _set_item(context: Any, builder: Any, signature: Any, args: Any) -> ir.Value
     return context.get_dummy_value()
 
 
-def accessor(layout: type[Struct]) -> Callable[[int, int], Any]:
+def accessor(layout: type[Struct]) -> Callable[[Any, int], Any]:
     """A compiled function from an address and a constant number of lanes to the struct there."""
 
     @intrinsic(prefer_literal=True)

@@ -127,16 +127,15 @@ class RateWriter:
         return f"exp({result})"
 
     def _chebyshev(self, rate: Any) -> str:
-        inverses, logs = (
-            [1 / t for t in rate.temperature_range],
-            map(math.log10, rate.pressure_range),
-        )
-        in_t = self._polynomials(OVER_T, *inverses, rate.n_temperature)
-        in_p = self._polynomials("log10(pressure)", *logs, rate.n_pressure)
+        inverses = [1 / temperature for temperature in rate.temperature_range]
+        logs = [math.log10(pressure) for pressure in rate.pressure_range]
+        in_t = self._polynomials(OVER_T, inverses, rate.n_temperature)
+        in_p = self._polynomials("log10(pressure)", logs, rate.n_pressure)
         rows = (weighted_sum(dict(zip(in_p, row, strict=True))) for row in rate.data.tolist())
         return f"10^({' + '.join(f'{t}*({row})' for t, row in zip(in_t, rows, strict=True))})"
 
-    def _polynomials(self, x: str, first: float, last: float, count: int) -> list[str]:
+    def _polynomials(self, x: str, ends: list[float], count: int) -> list[str]:
+        first, last = ends
         terms = ["1", self._define(f"(2*{x} - {first + last!r})/{last - first!r}")]
         while len(terms) < count:
             terms.append(self._define(f"2*{terms[1]}*{terms[-1]} - {terms[-2]}"))

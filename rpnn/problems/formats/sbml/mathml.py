@@ -180,12 +180,12 @@ class Formulas:
 
     def _operator(self, kind: int, node: Any, terms: list[Term]) -> Term:
         if kind in _FOLDS:
-            return self._fold(*_FOLDS[kind], terms)
+            return self._fold(kind, terms)
         if kind in _RELATIONS:
             pairs = [
                 self._fill(f"{{0}} {_RELATIONS[kind]} {{1}}", *pair) for pair in pairwise(terms)
             ]
-            return self._fold(*_FOLDS[libsbml.AST_LOGICAL_AND], pairs)
+            return self._fold(libsbml.AST_LOGICAL_AND, pairs)
         template = _TEMPLATES.get(kind)
         if kind == libsbml.AST_MINUS:
             template = "-{0}" if len(terms) == 1 else "{0} - {1}"
@@ -220,7 +220,8 @@ class Formulas:
             result = self._fill("if({0}, {1}, {2})", condition, value, result)
         return result
 
-    def _fold(self, template: str, empty: str, terms: list[Term]) -> Term:
+    def _fold(self, kind: int, terms: list[Term]) -> Term:
+        template, empty = _FOLDS[kind]
         result = terms[0] if terms else Term(empty)
         for term in terms[1:]:
             result = self._fill(template, result, term)

@@ -35,7 +35,7 @@ def refresh_factors(run: Run, step: float) -> Status:
     return Status.OK if math.isfinite(multiplier) else Status.SINGULAR
 
 
-@inlined
+@seldom
 def confirms_factors(run: Run, step: float) -> bool:
     """Whether a newer Jacobian shows that costly factors hide no error, so that they can stay.
 
@@ -59,7 +59,7 @@ def _count_factorisation(run: Run) -> None:
         run.factored_diagonal[i] = run.jacobian[run.pattern.diagonal[i]]
 
 
-@inlined
+@seldom
 def _refresh_shared(run: Run, step: float) -> Status:
     if run.factored_step == 0.0 or not shared.suits(run, step):
         run.shared.step = step * (1.0 if run.failures else AHEAD)

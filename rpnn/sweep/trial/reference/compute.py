@@ -109,7 +109,7 @@ def _described(
         edges,
         peaks=np.where(peaks > 0, peaks, 1.0),
         scale=np.where(scale > 0, scale, 1.0),
-        clock=clock_of(problem.fun, bool(problem.breakpoints), curve, edges),
+        clock=clock_of(problem.fun, bool(problem.breakpoints), bool(problem.events), curve, edges),
         stiffness_ratio=stiffness_ratio(problem, curve, edges if pieces is None else pieces.x),
     )
 
