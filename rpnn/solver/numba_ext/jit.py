@@ -15,30 +15,29 @@ from numba.core import event
 from numba.core.registry import cpu_target
 
 from rpnn import arrays, disk
-from rpnn.solver.numba_ext.pieces import PieceCompiler
+from rpnn.solver.numba_ext.pieces import piece
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Numba's own annotations count the typing context among the caller's arguments.
 intrinsic: Any = extending.intrinsic
 _njit: Any = partial(cast(Any, numba.njit), error_model="numpy", no_cfunc_wrapper=True)
-_piece: Any = partial(_njit, _nrt=False, no_cpython_wrapper=True, pipeline_class=PieceCompiler)
 _results: dict[Any, Any] = {}
 
 
 def inlined(function: Function) -> Function:
     """A piece of a kernel: it allocates nothing, and Python cannot call it."""
-    return _piece(function, forceinline=True)
+    return piece(function, forceinline=True)
 
 
 def seldom(function: Function) -> Function:
     """Like `inlined`, for a piece that most steps skip: its callers share one copy of its code."""
-    return _piece(function)
+    return piece(function, forceinline=False)  # left out, it would be the caller's
 
 
 def reassociating(function: Function) -> Function:
     """Like `seldom`, for a long sum that may be taken in any order, and so in SIMD registers."""
-    return _piece(function, fastmath={"reassoc", "contract"})
+    return piece(function, forceinline=False, fastmath={"reassoc", "contract"})
 
 
 def entry_point(

@@ -4,12 +4,12 @@ import numpy as np
 
 from rpnn.arrays import Floats
 from rpnn.solver.fast.kernel.state import Tables
-from rpnn.solver.numba_ext.jit import inlined
+from rpnn.solver.numba_ext.jit import inlined, seldom
 from rpnn.solver.numba_ext.lanes import Vector, filled, lane, total, with_lane
 from rpnn.solver.numba_ext.memory import Vectors, pointer_like
 
 
-@inlined
+@seldom  # see `march`
 def evaluate(
     tables: Tables, edges: Floats, history: Vectors, times: Floats, derivative: bool, out: Floats
 ) -> None:

@@ -18,7 +18,7 @@ from rpnn.solver.fast.kernel.poles import crossed_a_pole
 from rpnn.solver.fast.kernel.predictor import predict, remember_interval
 from rpnn.solver.fast.kernel.state import Run
 from rpnn.solver.fast.kernel.status import Status
-from rpnn.solver.numba_ext.jit import inlined
+from rpnn.solver.numba_ext.jit import inlined, seldom
 from rpnn.solver.numba_ext.lanes import filled, lane, with_lane
 
 FEW = 32  # shortest steps, which are taken to the end of the span whatever `max_step` is
@@ -26,7 +26,7 @@ FEW = 32  # shortest steps, which are taken to the end of the span whatever `max
 SUSPECT_FAILURES, SUSPECT_CUT = 3, 0.7
 
 
-@inlined
+@seldom  # or both ways into `advance`, from Python and from C, would get a copy of it all
 def march(run: Run, t_stop: float, pause_at: int) -> Status:
     """Go on until `pause_at` intervals are recorded. If steps become too short, returns why."""
     if not run.started and not _start(run):
