@@ -8,7 +8,8 @@ sweep: install
 	$(BIN)/rpnn sweep configs/quickstart.yaml --out results/quickstart
 
 test: .venv/with-dev
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(TESTS)
+	$(BIN)/python -c 'from rpnn.solver.ivp import warm_up; warm_up()'
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder $(TESTS)
 
 test-cluster: .venv/with-dev
 	$(BIN)/python -m pytest tests/cluster

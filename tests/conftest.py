@@ -38,6 +38,13 @@ for _name in ("RAY_ADDRESS", "MLFLOW_TRACKING_URI"):
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
+SLOW = ("execution", "tracking", "promises", "test_packaging", "test_bucket", "test_notebooks")
+
+
+def pytest_collection_modifyitems(items):
+    """Start with the slow files, so that no process is left with one of them at the end."""
+    items.sort(key=lambda item: not {item.path.parent.name, item.path.stem} & set(SLOW))
+
 
 @pytest.fixture(scope="session")
 def load(tmp_path_factory):

@@ -68,9 +68,12 @@ def solve(
         typer.Option(
             metavar="NAME",
             help="What the CSV holds besides t. Repeat for several.",
-            show_default="the states, and then the definitions that vary",
+            show_default="the states",
         ),
     ] = None,
+    definitions: Annotated[
+        bool, typer.Option("--definitions", help="Add the definitions that vary to the CSV.")
+    ] = False,
     samples: Annotated[
         int | None,
         typer.Option(
@@ -84,8 +87,8 @@ def solve(
 
     parameters, values = _numbers("parameter", parameter), _numbers("initial", initial)
     loaded = load_problem(problem, parameters, t_span=t_span, initial=values)
-    if column and not csv_path:
-        raise InputError("--column chooses what a CSV file holds; add --csv FILE")
+    if (column or definitions) and not csv_path:
+        raise InputError("--column and --definitions choose what a CSV holds; add --csv FILE")
     _check_outputs(Path(problem), csv_path, samples, plot)
     if atol is None:
         ratio = loaded.rtol_to_atol if scheme is Scheme.fast else None
@@ -106,9 +109,8 @@ def solve(
     print(f"{name}: {title}")
     _print_outcome(loaded, solution)
     if csv_path:
-        _write_csv(
-            csv_path, loaded, solution, samples, column or [*loaded.states, *loaded.definitions]
-        )
+        names = [*(column or loaded.states), *(loaded.definitions if definitions else ())]
+        _write_csv(csv_path, loaded, solution, samples, list(dict.fromkeys(names)))
         print(f"wrote {csv_path}")
     if plot:
         from rpnn.study.plots.solution import plot_solution

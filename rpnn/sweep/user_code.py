@@ -11,7 +11,7 @@ from typing import Any
 
 from rpnn.errors import InputError
 from rpnn.problems.python.importing import OBJECT_NAME, import_from, require_visible
-from rpnn.problems.python.sources import digest_object, digest_sources, source_files
+from rpnn.problems.python.sources import digest_object, digest_sources, is_installed, source_files
 from rpnn.reading.text import did_you_mean, shorten
 
 _sources_when_imported: dict[str, str] = {}
@@ -62,7 +62,7 @@ def _current(module_name: str, attribute: str, folder: Path) -> Any:
     label = f"{module_name}:{attribute}"
     module = import_from(module_name, folder, label)
     try:
-        sources = digest_sources(module_name)
+        sources = "" if is_installed(module_name) else digest_sources(module_name)
     except (SyntaxError, OSError) as error:
         raise InputError(f"{label}: import failed: {type(error).__name__}: {error}") from None
     if _sources_when_imported.get(module_name, sources) != sources:

@@ -58,7 +58,7 @@ def test_cells_come_from_the_rows_of_a_sweep():
     sweep = {"problems": "rober", "solvers": solvers, "tolerances": [1e-3, 1e-11], "grid": 101}
     configurations = load_sweep(sweep).configurations()
     trials = pd.DataFrame(run_trial(c, None, reference_for(c.case)) for c in configurations)
-    (cell,) = Results.of(trials, [1e-7]).cells
+    (cell,) = Results.of(trials, [1e-6]).cells
     assert {solver: rung.rtol for solver, rung in cell.best.items()}["lsoda"] == 1e-11
     assert cell.speed_up() == cell.best["lsoda"].seconds / cell.best["rpnn"].seconds
     assert list(trials["time_includes_python"]) == [False, False, True, True]

@@ -5,12 +5,13 @@ import hashlib
 import inspect
 import sys
 from collections.abc import Iterable, Iterator
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+_INSTALLED = ("site-packages", "dist-packages")
 _MAX_CLOSURE_DEPTH = 8
 _NAME_FIELDS = ("id", "attr", "name", "value")  # of variables, attributes, imports and strings
 # With these, code can reach a definition without naming it.
@@ -29,11 +30,31 @@ def digest_sources(module: str) -> str:
 
 def digest_object(module: str, attribute: str) -> str:
     """Like `digest_sources`, but without the module's definitions that the object cannot reach."""
+    if is_installed(module):
+        return _digest([module, attribute, _digest_package(module.partition(".")[0])])
     own, *neighbours = [*_module_trees(module).values()] or [ast.Module([], [])]
     # A neighbour that imports the module back may use anything in it.
     wanted = {attribute}.union(*map(_names_in, neighbours))
     reached = _reachable(own.body, wanted)
     return _digest([attribute, *map(ast.unparse, reached), *sorted(map(ast.unparse, neighbours))])
+
+
+def is_installed(module: str) -> bool:
+    file = getattr(sys.modules[module], "__file__", None) or ""
+    return any(part in _INSTALLED for part in Path(file).parts)
+
+
+@cache  # like the code in memory, it stays as it was first read
+def _digest_package(name: str) -> str:
+    """From the bytes of its files, since parsing a package such as SciPy takes half a minute."""
+    package = sys.modules[name]
+    folders = getattr(package, "__path__", None)
+    files = (
+        [file for folder in folders for file in Path(folder).rglob("*.py")]
+        if folders
+        else [Path(package.__file__ or "")]
+    )
+    return _digest(sorted(hashlib.sha256(file.read_bytes()).hexdigest() for file in files))
 
 
 def source_files(module: str) -> list[Path]:
@@ -116,7 +137,7 @@ def _module_trees(name: str) -> dict[Path, ast.Module]:
 def _imported_files(tree: ast.AST, path: Path, root: Path) -> Iterator[Path]:
     """The files under `root` that a module's import statements name, installed packages apart."""
     package = path.relative_to(root).parts[:-1]
-    installed = root.name in ("site-packages", "dist-packages")
+    installed = root.name in _INSTALLED
     for parts in _imported_names(tree, package):
         if parts[:1] == ("rpnn",) or (installed and parts[:1] != package[:1]):
             continue

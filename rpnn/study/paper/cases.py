@@ -12,6 +12,7 @@ import pandas as pd
 from rpnn.errors import InputError
 from rpnn.problems import load_problem
 from rpnn.solver.paper.options import PaperOptions
+from rpnn.study.labels import every_option
 from rpnn.study.stats.verdicts import configurations, judge, on_grid
 
 # Label: catalogue problem, parameters other than its defaults, and points of the error grid.
@@ -102,7 +103,7 @@ def _default_parameters(name: str) -> dict[str, float]:
 
 
 def _method_of(solver: str, options: str) -> str | None:
-    settings = json.loads(options)
+    settings = every_option(solver, options)
     if solver != "rpnn-paper":
         return None if settings else PEERS.get(solver)
     return next((name for name, known in _NETWORKS.items() if settings == asdict(known)), None)

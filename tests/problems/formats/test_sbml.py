@@ -256,6 +256,7 @@ def test_a_missing_span_or_library_says_what_to_do(read, monkeypatch):
 def test_the_command_writes_definitions_too(read, tmp_path):
     read(sbml(**DECAY))
     options = ["--t-span", "0", "2", "--initial", "S=1", "--csv", "out.csv", "--samples", "9"]
+    options.append("--definitions")
     subprocess.run(
         [sys.executable, "-m", "rpnn", "solve", "m.xml", *options], cwd=tmp_path, check=True
     )

@@ -73,7 +73,7 @@ def test_gauss_newton_jacobian_matches_finite_differences(nodes, mass, end):
 def test_weights_are_the_truncated_pseudo_inverse_of_the_slopes():
     options = {"shape_scale": 1, "svd_cutoff": 1e-6}
     stepper = solved(forced(math.cos), (0, 1), [0], tol=1e-3, options=options)
-    ((layer, weights),) = stepper.network().intervals
+    ((layer, weights, _),) = stepper.network().intervals
     tau = np.linspace(0, 1, 20)
     slopes = layer.trial_functions(tau)[1][0]
     assert np.linalg.matrix_rank(slopes, rtol=1e-6) < np.linalg.matrix_rank(slopes)

@@ -11,14 +11,15 @@ def gaussian_sums(network, t):
     """Ψ and Ψ' as the paper writes them, in the problem's own time and extended precision."""
     rising = np.sign(network.edges[-1] - network.edges[0])
     k = np.searchsorted(rising * network.edges[1:-1], rising * t, side="right")
-    layer, weights = network.intervals[k]
+    layer, weights, _ = network.intervals[k]
     start, width = np.longdouble(network.edges[k]), np.diff(network.edges)[k]
     distances = t + layer.biases * width - (start + np.linspace(0, width, weights.shape[1]))
     inverse_variances = layer.shapes / width**2
     terms = weights * np.exp(-inverse_variances * distances**2)
     value = network.states[:, k] + (t - start) * terms.sum(axis=1)
     slope = (terms * (1 - 2 * (t - start) * inverse_variances * distances)).sum(axis=1)
-    return value, slope
+    # Like every other edge, the last has the states after any event there.
+    return network.states[:, -1] if t == network.edges[-1] else value, slope
 
 
 @pytest.mark.parametrize("shape_scale", [1e-3, 0.03, 0.1, 1, 10, MAX_SHAPE_SCALE])

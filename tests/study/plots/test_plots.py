@@ -27,8 +27,9 @@ def curve(ax, solver):
 
 
 def test_every_figure_draws_a_name_as_it_is_typed():
-    figures = plots.standard_figures(sweep(problems=[BROKEN_MATHTEXT]))
-    assert set(figures) == set(plots.__all__) - {"standard_figures"}
+    trials = sweep(problems=[BROKEN_MATHTEXT]).assign(measures='{"drift": 0.5}')
+    figures = plots.standard_figures(trials)
+    assert set(figures) == set(plots.__all__) - {"standard_figures", "stability_regions"}
     for name, figure in figures.items():
         named = any(BROKEN_MATHTEXT in text for text in rendered_texts(figure))
         assert named or name in ("performance_profiles", "correlation_intervals")

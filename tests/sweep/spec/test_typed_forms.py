@@ -2,7 +2,7 @@
 
 import pytest
 
-from rpnn.cli.solve import _parameters
+from rpnn.cli.solve import _numbers
 from rpnn.cli.sweep import sweep as sweep_command
 from rpnn.errors import InputError
 from rpnn.sweep.configuration import Configuration
@@ -71,7 +71,7 @@ def test_other_spellings_give_the_same_trials(sweep_of):
 
 
 def test_the_command_line_takes_arithmetic_too():
-    assert _parameters(["k3=3*10^7", "k1 = 10^-2"]) == {"k3": 3e7, "k1": 0.01}
+    assert _numbers("parameter", ["k3=3*10^7", "k1 = 10^-2"]) == {"k3": 3e7, "k1": 0.01}
 
 
 def test_an_atol_by_state_is_stored_with_its_configuration(sweep_of):

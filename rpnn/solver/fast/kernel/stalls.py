@@ -3,7 +3,7 @@
 from rpnn.solver.fast.kernel.state import Run
 from rpnn.solver.numba_ext.jit import inlined, seldom
 
-WINDOW = 500  # attempts
+WINDOW, GLANCE = 500, 100  # attempts
 STRUGGLING_SHARE = 0.25
 IDLE_MOTION = 3.0  # tolerances per attempt; a healthy step moves by hundreds at the least
 PATIENCE = 200_000  # attempts, which are granted even if `max_steps` would end the solve sooner
@@ -12,7 +12,8 @@ LOOK_AHEAD = 1e3  # times the time elapsed, which stands in for the rest of a mu
 
 @inlined
 def has_stalled(run: Run) -> bool:
-    return run.steps + run.rejections >= run.marked_attempts + WINDOW and _review(run)
+    attempts = run.steps + run.rejections - run.marked_attempts
+    return (attempts >= WINDOW or attempts % GLANCE == GLANCE - 1) and _review(run, attempts)
 
 
 @inlined
@@ -24,14 +25,17 @@ def mark(run: Run) -> None:
 
 
 @seldom
-def _review(run: Run) -> bool:
+def _review(run: Run, attempts: int) -> bool:
     motion = 0.0
     for i in range(run.model.size):
         tolerance = run.atol[i] + run.rtol * abs(run.y[i])
         motion = max(motion, abs(run.y[i] - run.marked_y[i]) / tolerance)
     remaining = min(abs(run.t_end - run.t), LOOK_AHEAD * abs(run.t - run.t0))
     pace = abs(run.t - run.marked_t) / WINDOW
-    struggles = run.struggles > STRUGGLING_SHARE * WINDOW
+    struggles = run.struggles > STRUGGLING_SHARE * attempts
     is_hopeless = remaining > pace * max(run.max_attempts, PATIENCE)
-    mark(run)
-    return struggles and is_hopeless and motion < IDLE_MOTION * WINDOW
+    is_stuck = is_hopeless and motion < IDLE_MOTION * WINDOW
+    # A window with one lucky step begins again at once, or such steps could spoil every window.
+    if attempts >= WINDOW or (struggles and not is_stuck):
+        mark(run)
+    return attempts >= WINDOW and struggles and is_stuck
