@@ -14,6 +14,7 @@ from jobs.work_precision.ensembles import ensembles
 from jobs.work_precision.large import large_systems
 from jobs.work_precision.large_problems import LARGE
 from jobs.work_precision.markdown import ABSENT, figure, milliseconds, table
+from jobs.work_precision.peers import PATIENCE_S
 from jobs.work_precision.races import Results, missing_package, run_file
 from rpnn.sweep.trial.threads import one_thread
 
@@ -31,9 +32,11 @@ def _compiled(arguments: argparse.Namespace) -> Iterator[str]:
     results = Results.of(trials, TARGETS)
     yield (
         "Least milliseconds to reach each error, over the tolerances of the sweep file. "
-        f"{ABSENT}: not reached before the timeout. The speed-up is over the fastest peer."
+        f"{ABSENT}: not reached, or not within {PATIENCE_S} s. "
+        "The speed-up is over the fastest peer."
     )
     yield from results.report([None])
+    yield from results.absences()
     if arguments.rungs:
         yield _rungs_table(results)
     if arguments.plot:

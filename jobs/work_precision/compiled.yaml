@@ -34,4 +34,4 @@ solvers:
 tolerances: {rtol: {log: [1e-2, 1e-14], count: 25}, atol: suggested}
 grid: 101
 repeats: 15
-timeout: 6
+timeout: 90 # the first trial of a peer compiles it, which must not count as its failure

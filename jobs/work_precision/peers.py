@@ -15,6 +15,7 @@ import numba
 import numpy as np
 from scipy.integrate import solve_ivp
 
+from jobs.work_precision.timing import deadline
 from jobs.work_precision.translate import Translator
 from rpnn import Problem, solve
 from rpnn.arrays import Floats
@@ -23,6 +24,7 @@ from rpnn.sweep.trial.solvers.classical_form import ClassicalForm
 from rpnn.sweep.trial.solvers.scipy_solvers import jacobian_arguments
 
 OUTPUTS = 101
+PATIENCE_S = 4  # for a solver that steps in Python
 _MAX_STEPS = 200_000
 
 Result = dict[str, Any]
@@ -126,7 +128,8 @@ def _like_solve_ivp(
     def call(times: Floats) -> Floats | None:
         return result.y if (result := solver(*start, t_eval=times, **options)).success else None
 
-    return _timed(problem, call)
+    with deadline(PATIENCE_S):
+        return _timed(problem, call)
 
 
 @lru_cache(maxsize=2)

@@ -18,4 +18,4 @@ solvers:
     repeats: 1
 grid: 101
 repeats: 3
-timeout: 6
+timeout: 90

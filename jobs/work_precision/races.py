@@ -1,7 +1,7 @@
 """Run one of this folder's sweep files, and find the least time to reach each error."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from importlib.util import find_spec
 from math import inf
@@ -79,6 +79,13 @@ class Results:
             markdown.means_table(self.cells, peers),
             markdown.losses(self.cells),
         ]
+
+    def absences(self) -> Iterator[str]:
+        """A peer that never answers is more likely broken than slow, and would flatter RPNN."""
+        for problem, rungs in self.rungs.items():
+            answered = {rung.solver for rung in rungs if rung.error < inf}
+            for solver in (solver for solver in self.solvers if solver not in answered):
+                yield f"**{LABELS[solver]} gave no answer on {problem} at any tolerance.**"
 
 
 def _rung(row: Mapping[Any, Any]) -> Rung:

@@ -61,6 +61,10 @@ def test_cells_come_from_the_rows_of_a_sweep():
     (cell,) = Results.of(trials, [1e-6]).cells
     assert {solver: rung.rtol for solver, rung in cell.best.items()}["lsoda"] == 1e-11
     assert cell.speed_up() == cell.best["lsoda"].seconds / cell.best["rpnn"].seconds
+    assert not list(Results.of(trials, [1e-6]).absences())
+    broken = trials.assign(status=["ok", "ok", "timeout", "timeout"])
+    (notice,) = Results.of(broken, [1e-6]).absences()
+    assert "SciPy LSODA gave no answer on rober" in notice
     assert list(trials["time_includes_python"]) == [False, False, True, True]
 
 

@@ -9,6 +9,8 @@ import nbformat
 import pytest
 from nbclient import NotebookClient
 
+from tests.study.sweeps import store_sweep
+
 FOLDER = Path(__file__).parents[2] / "analysis"
 PLOTS = {"stiffness": 3, "robustness": 4, "comparison": 3}
 
@@ -46,6 +48,18 @@ def test_an_mlflow_experiment_gives_the_same_notebook(from_folder, stored, tmp_p
     assert shown == from_folder["robustness"]
 
 
-@pytest.mark.parametrize("name", PLOTS)
+def test_the_study_of_layers_chooses_on_some_problems_and_reports_on_the_others(tmp_path):
+    (tmp_path / "sweep.yaml").write_text(
+        "{problems: [rober, hires], solvers: [{solver: rpnn, shape_scale: [1, 3]}], "
+        "tolerances: [1e-3, 1e-6, 1e-9], seeds: 3}"
+    )
+    results = str(store_sweep(tmp_path / "sweep.yaml", tmp_path / "results"))
+    baselines = {"rpnn": "rpnn shape_scale=1"}
+    shown = execute("layers", results=results, baselines=baselines, stability_seeds=1)
+    assert any("shape_scale=3" in data["text/plain"] for data in shown)
+    assert sum("image/png" in data for data in shown) == 2
+
+
+@pytest.mark.parametrize("name", [*PLOTS, "layers"])
 def test_a_notebook_is_kept_without_outputs(name):
     assert not any(cell.get("outputs") or cell.get("execution_count") for cell in read(name).cells)

@@ -13,16 +13,17 @@ _MOST_DIGITS = 16
 
 
 def digits_at_equal_cost(
-    trials: pd.DataFrame, baseline: str, *, cost: str = "nfev"
+    trials: pd.DataFrame, baseline: str, *, cost: str = "nfev", quantile: float = 0.5
 ) -> pd.DataFrame:
     """One row per method: its correct digits, -log10 error, on the budget of the method `baseline`.
 
-    A case's budget is the median `cost` (nfev or time) of the baseline's successes. Each seed's
-    digits at that cost are interpolated between its tolerances, and averaged over the cases.
+    A case's budget is this `quantile` of the `cost` (nfev or time) of the baseline's successes.
+    Each seed's digits there are interpolated between its tolerances, and averaged over the cases.
     `digits` is the mean over seeds, and `gain` its lead over the baseline; `gain_low` and
-    `gain_high` are a 95% interval. Nothing is extrapolated: a seed with no answer within the
-    budget has no digits, and one that cannot spend it all keeps its best. `unanswered` and
-    `underspent` are the shares of those two.
+    `gain_high` are a 95% interval over seeds. Cases mostly differ by more than that, from
+    `gain_least` to `gain_most`. Nothing is extrapolated: a seed with no answer within the budget
+    has no digits, and one that cannot spend it all keeps its best. `unanswered` and `underspent`
+    are the shares of those two.
     """
     if cost not in _COSTS:
         raise InputError(f"cost must be one of {', '.join(_COSTS)}, not {cost!r}")
@@ -31,9 +32,8 @@ def digits_at_equal_cost(
     if answered.empty:
         known = "; ".join(rows["method"].unique())
         raise InputError(f"there is no successful trial of {baseline!r}. The methods are: {known}")
-    rows = rows.join(
-        answered.groupby("case_id")["cost"].median().rename("budget"), "case_id", "inner"
-    )
+    budgets = answered.groupby("case_id")["cost"].quantile(quantile)
+    rows = rows.join(budgets.rename("budget"), "case_id", "inner")
     curves = rows.groupby(["method", "seed", "case_id"], sort=False)[["cost", "digits", "budget"]]
     reached = curves.apply(_at_budget)
     by_seed = reached["digits"].groupby(["method", "seed"], sort=False).mean()
@@ -44,6 +44,9 @@ def digits_at_equal_cost(
     seeds = np.minimum(table["seeds"].where(table["seeds"] > 1, np.inf), base["seeds"])
     half = stats.t.isf(TAIL, seeds - 1) * np.hypot(table.pop("spread").fillna(0), base["spread"])
     table["gain_low"], table["gain_high"] = table["gain"] - half, table["gain"] + half
+    by_case = reached["digits"].groupby(["method", "case_id"]).mean().unstack()
+    gains = by_case - by_case.loc[baseline]
+    table["gain_least"], table["gain_most"] = gains.min(axis=1), gains.max(axis=1)
     methods = reached.reset_index().groupby("method")
     shares = methods[["unanswered", "underspent"]].mean()
     return table.join(shares).assign(cases=methods["case_id"].nunique()).reset_index()

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 from rpnn.study import digits_at_equal_cost
@@ -33,3 +34,13 @@ def test_digits_are_interpolated_and_never_extrapolated():
 def test_an_unknown_baseline_lists_the_methods():
     with pytest.raises(ValueError, match="The methods are: rpnn"):
         digits_at_equal_cost(table(*method(1, [10], [2])), "radau")
+
+
+def test_the_budget_follows_the_quantile_and_the_cases_are_shown_apart():
+    one = table(*method(1, [10, 100, 1000], [2, 4, 6]), *method(2, [10, 1000], [1, 9]))
+    other = table(*method(1, [10, 100, 1000], [2, 4, 6]), *method(2, [10, 1000], [1, 5]))
+    other = other.assign(
+        problem="other", case_id="other", config_id=other["config_id"].astype(str) + "'"
+    )
+    found = digits_at_equal_cost(pd.concat([one, other]), "rpnn shape_scale=1", quantile=1)
+    assert list(found.loc[1, ["gain", "gain_least", "gain_most"]]) == pytest.approx([1, -1, 3])
