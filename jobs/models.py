@@ -7,10 +7,13 @@ least, over a ladder of tolerances, that reaches the error.
 import argparse
 import csv
 import json
+import sys
 import tempfile
 import warnings
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from functools import partial
+from itertools import product
 from pathlib import Path
 from statistics import geometric_mean
 from time import perf_counter
@@ -21,13 +24,14 @@ from scipy.optimize import brentq
 
 import rpnn
 from jobs.work_precision.markdown import ABSENT, figure, milliseconds, table
-from jobs.work_precision.timing import best_times
+from jobs.work_precision.timing import best_times, deadline
 from rpnn.arrays import Floats
 from rpnn.sweep.trial.threads import one_thread
 
 SBML_TARGETS, IGNITION_TARGETS = (1e-4, 1e-8), (1e-4, 1e-6)
 LADDER = 10 ** -np.arange(2, 13.1, 0.5)
-ATOL_SHARES = (1e-3, 1e-6)  # of rtol. Both programs may use whichever suits them
+ATOL_SHARES = (1, 1e-3, 1e-6)  # of rtol. Both programs may use whichever suits them
+PATIENCE_S = 10  # for one solve, after which tighter tolerances are not tried
 NEGLIGIBLE = 1e-6  # of the largest species; errors in smaller ones are relative to this
 IGNITION_RISE = 400.0  # kelvin
 MIXTURES: dict[str, dict[str, Any]] = {
@@ -52,9 +56,12 @@ def race(
             open_targets = list(targets)
             for rtol in LADDER.tolist():
                 try:
-                    error = error_of(setup(rtol, share * rtol)())
+                    with deadline(PATIENCE_S):
+                        error = error_of(setup(rtol, share * rtol)())
                 except (RuntimeError, ValueError):  # a failure
                     continue
+                except TimeoutError:
+                    break
                 if any(error <= target for target in open_targets):
                     errors[name, rtol, share * rtol] = error
                 if not (open_targets := [target for target in open_targets if not error <= target]):
@@ -80,6 +87,7 @@ def sbml_models(folder: Path) -> Iterator[str]:
         about, times = _sbml_race(folder / f"{name}.xml", end)
         ratios.append([_ratio(*pair) for pair in times])
         rows.append([name, *about, *map(figure, ratios[-1])])
+        print(*rows[-1], file=sys.stderr)
     header = [
         "Model",
         "States",
@@ -105,7 +113,6 @@ def _sbml_race(path: Path, end: float) -> tuple[list[str], list[list[float | Non
     problem.solve(max_steps=1)
     seconds, model = perf_counter() - started, roadrunner.RoadRunner(str(path))
     model.timeCourseSelections = list(problem.states)
-    model.integrator.maximum_num_steps = 200_000
     size = float(np.abs(problem.y0).max()) or 1.0
 
     def ours(rtol: float, atol: float) -> Callable[[], Floats]:
@@ -133,13 +140,10 @@ def _sbml_race(path: Path, end: float) -> tuple[list[str], list[list[float | Non
 
 
 def _tightest(setup: Setup, outputs: int) -> Floats:
-    for rtol in (1e-13, 1e-12, 1e-11, 1e-10):
-        for atol in (1e-6 * rtol, 1e-3 * rtol):
-            try:
-                if (states := setup(rtol, atol)()).shape[1] == outputs:
-                    return states
-            except RuntimeError:
-                continue
+    for rtol, share in product((1e-12, 1e-11, 1e-10), sorted(ATOL_SHARES)):
+        with suppress(RuntimeError, TimeoutError), deadline(PATIENCE_S):
+            if (states := setup(rtol, share * rtol)()).shape[1] == outputs:
+                return states
     raise RuntimeError("no tight solve succeeded")
 
 
