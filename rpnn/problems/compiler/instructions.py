@@ -108,7 +108,13 @@ class IrWriter:
         return self.value(f"fcmp {relation} {self.type} {a}, {b}")
 
     def _select(self, condition: str, a: str, b: str) -> str:
-        return self.value(f"select {self._truth} {condition}, {self.type} {a}, {self.type} {b}")
+        if self.lanes:
+            return self.value(f"select {self._truth} {condition}, {self.type} {a}, {self.type} {b}")
+        # Without AVX-512 a select of doubles becomes a branch, and many take long to compile.
+        a, b = (self.value(f"bitcast double {number} to i64") for number in (a, b))
+        mask = self.value(f"sext i1 {condition} to i64")
+        change = self.value(f"and i64 {self.value(f'xor i64 {a}, {b}')}, {mask}")
+        return self.value(f"bitcast i64 {self.value(f'xor i64 {b}, {change}')} to double")
 
     def _call(self, function: str, kind: str, arguments: list[str]) -> str:
         return self.value(f"call {kind} @{function}({', '.join(f'{kind} {a}' for a in arguments)})")

@@ -12,7 +12,7 @@ from rpnn.disk import cache_folder, drafting
 
 # Past so many lines of IR in one function or in all, optimising takes many seconds, for code at
 # most twice as fast.
-_MAX_OPTIMISED_FUNCTION, _MAX_OPTIMISED_LINES = 20_000, 150_000
+_MAX_OPTIMISED_FUNCTION, _MAX_OPTIMISED_LINES = 40_000, 200_000
 
 
 class MachineCode:

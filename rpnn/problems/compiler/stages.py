@@ -10,6 +10,8 @@ from collections.abc import Sequence
 
 from rpnn.problems.expressions.graph import VARYING, Graph
 
+LONGEST_TERM = 200  # operations; a longer one is cut, since LLVM is slow on long functions
+
 
 def in_stages(
     graph: Graph, equations: Sequence[int], first: int
@@ -20,13 +22,16 @@ def in_stages(
     stages: dict[int, dict[int, int]] = defaultdict(dict)
     rewritten: dict[int, int] = {}
     depths: dict[int, int] = {}  # the number of stages that a node waits for
+    lengths: dict[int, int] = {}  # its operations since the last of those
     for node in order:
         operation, arguments, _ = graph.nodes[node]
         if not arguments:
             continue
         rewritten[node] = graph.apply(operation, *[rewritten.get(a, a) for a in arguments])
         depths[node] = max(depths.get(argument, 0) for argument in arguments)
-        if uses[node] > 1:
+        lengths[node] = 1 + sum(lengths.get(argument, 0) for argument in arguments)
+        if uses[node] > 1 or lengths[node] > LONGEST_TERM:
+            lengths[node] = 0
             stages[depths[node]][first] = rewritten[node]
             rewritten[node], depths[node] = graph.leaf("state", first), depths[node] + 1
             first += 1
