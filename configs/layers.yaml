@@ -42,6 +42,7 @@ solvers:
   - {solver: rpnn-paper, distribution: [loguniform, fixed], shape_scale: [0.01, 0.1]}
   - {solver: rpnn-paper, neurons: [10, 20, 80]}
   - {solver: rpnn-paper, points: [10, 40]}
+  - {solver: rpnn-paper, nodes: chebyshev}
   - {solver: rpnn-paper, activation: polynomial, neurons: [10, 12, 14, 16, 20, 40], seeds: 1}
   - {solver: rpnn-paper, activation: polynomial, neurons: [12, 16, 20], nodes: chebyshev, seeds: 1}
 tolerances: [1e-1, 1e-3, 1e-5, 1e-7]

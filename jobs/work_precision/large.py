@@ -4,6 +4,7 @@ This is no sweep, since a sweep's reference solution would take hours at these s
 tightest solve is the reference, and SciPy's solvers confirm it by reaching the errors.
 """
 
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -48,6 +49,7 @@ def large_systems(names: Sequence[str]) -> Iterator[str]:
             rows.append(
                 [name, f"{target:.0e}", *map(figure, seconds), ratio, *map(figure, megabytes)]
             )
+            print(*rows[-1], file=sys.stderr)
     yield (
         f"Least seconds to reach each error on {OUTPUTS} output times, with the same Python "
         f"functions and exact Jacobians for all. {ABSENT}: over {_PATIENCE} times the quickest, or "

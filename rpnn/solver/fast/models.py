@@ -190,7 +190,8 @@ class PythonModel(KernelModel):
                 positions = positions_in(self.places, places)
             self.jacobian[:] = 0.0
             self.jacobian[positions] = values
-        self.jacobian[~np.isfinite(self.jacobian)] = 0.0
+        if not np.isfinite(self.jacobian).all():
+            self.jacobian[~np.isfinite(self.jacobian)] = 0.0
 
 
 def model_of(system: System, width: int) -> KernelModel:

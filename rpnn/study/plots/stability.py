@@ -37,6 +37,6 @@ def stability_regions(seeds: int | Iterable[int] = 10, **options: Any) -> Figure
         log_axis(ax.xaxis)
         log_axis(ax.yaxis)
         ax.set(title=f"|R({name})|", xlabel="y", ylim=log_limits([1.0, *sizes.clip(1e-6).ravel()]))
-    about = method_label(f"Each line is one of {len(factors)} seeds.", options)
+    about = f"Each line is one of {len(factors)} seeds of {method_label('RPNN', options)}."
     add_caption(figure, about, "A basis is A-stable if |R| never exceeds 1 for Re z ≤ 0.")
     return figure
