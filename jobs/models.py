@@ -47,7 +47,9 @@ Setup = Callable[[float, float], Callable[[], Any]]  # from rtol and atol to the
 
 
 def race(
-    entrants: Mapping[str, tuple[Setup, Callable[[Any], float]]], targets: tuple[float, ...]
+    entrants: Mapping[str, tuple[Setup, Callable[[Any], float]]],
+    targets: tuple[float, ...],
+    budget: float = 0.25,
 ) -> list[list[float | None]]:
     """For each target, each entrant's least seconds. An entrant is a set-up and its error."""
     errors = {}
@@ -66,7 +68,7 @@ def race(
                     errors[name, rtol, share * rtol] = error
                 if not (open_targets := [target for target in open_targets if not error <= target]):
                     break
-    times = best_times({key: partial(entrants[key[0]][0], *key[1:]) for key in errors}, rounds=5)
+    times = best_times({key: partial(entrants[key[0]][0], *key[1:]) for key in errors}, 7, budget)
     return [
         [
             min(
@@ -215,7 +217,7 @@ def _ignition_race(
         "theirs": (theirs, lambda tolerances: abs(their_delay(tolerances) / exact - 1)),
     }
     disagreement = entrants["ours"][1](ours(1e-10, 1e-18)())
-    return [f"{seconds:.1f}", f"{disagreement:.0e}"], race(entrants, IGNITION_TARGETS)
+    return [f"{seconds:.1f}", f"{disagreement:.0e}"], race(entrants, IGNITION_TARGETS, budget=2.0)
 
 
 def _ratio(ours: float | None, theirs: float | None) -> float | None:

@@ -28,7 +28,9 @@ def _compiled(arguments: argparse.Namespace) -> Iterator[str]:
     for name, package in missing.items():
         yield f"Missing peer: {LABELS[name]} (pip install {package}). Speed-ups leave it out."
     solvers = [name for name in arguments.solvers if name not in missing]
-    trials = run_file("compiled", arguments.out, arguments.problems, solvers, arguments.rounds)
+    trials = run_file(
+        "compiled", arguments.out, arguments.problems, solvers, arguments.rounds, TARGETS
+    )
     results = Results.of(trials, TARGETS)
     yield (
         "Least milliseconds to reach each error, over the tolerances of the sweep file. "
@@ -49,7 +51,12 @@ def _python(arguments: argparse.Namespace) -> Iterator[str]:
     if not {OURS, "lsoda", "radau", "bdf"} & set(arguments.solvers):
         return
     trials = run_file(
-        "python", arguments.out, arguments.problems, arguments.solvers, arguments.rounds
+        "python",
+        arguments.out,
+        arguments.problems,
+        arguments.solvers,
+        arguments.rounds,
+        [PYTHON_TARGET],
     )
     results = Results.of(trials, [PYTHON_TARGET])
     yield "As above, with the same Python function for all and no Jacobian for any."
@@ -63,12 +70,12 @@ def _cvode(arguments: argparse.Namespace) -> Iterator[str]:
         yield f"Missing peer: pip install {package}."
         return
     trials = run_file("cvode", arguments.out, arguments.problems, ["cvode"], arguments.rounds)
-    pairs = trials.groupby(["problem", "rtol"], sort=False)["time_s"].agg(list)
+    pairs = trials.groupby(["problem", "rtol"], sort=False)["time_min_s"].agg(list)
     rows = [
         [problem, f"{rtol:g}", milliseconds(ours), milliseconds(theirs), figure(ours / theirs)]
         for (problem, rtol), (ours, theirs) in pairs.to_dict().items()
     ]
-    yield "Median milliseconds, with atol = rtol times the problem's suggested ratio."
+    yield "Least milliseconds, with atol = rtol times the problem's suggested ratio."
     yield table(["Problem", "rtol", "Built in", "libroadrunner", "Ratio"], rows)
 
 
@@ -119,7 +126,7 @@ def _parse() -> argparse.Namespace:
         parser.add_argument(
             f"--{flag}", nargs="+", choices=names, default=names, metavar="", help=" ".join(names)
         )
-    parser.add_argument("--rounds", type=int, default=15, help="timed calls (default 15)")
+    parser.add_argument("--rounds", type=int, default=15, help="turns at timing (default 15)")
     parser.add_argument("--out", type=Path, help="keep the sweeps' results folders in this one")
     parser.add_argument("--rungs", action="store_true", help="also list every tolerance tried")
     parser.add_argument("--markdown", type=Path, help="write the tables to this file too")

@@ -22,16 +22,13 @@ solvers:
     method: [esdirk34, tr_bdf2]
     matrix: [nalgebra_dense, faer_sparse]
     tolerances: {rtol: {log: [1e-2, 1e-6], count: 9}, atol: suggested}
-  # SciPy's solvers take up to seconds, so they are timed once, at whole decades.
+  # These two take up to seconds, so they run only at whole decades.
   - solver: jobs.work_precision.peers:scipy
-    method: [LSODA, BDF]
+    method: [Radau, BDF]
     tolerances: {rtol: {log: [1e-3, 1e-13], count: 11}, atol: suggested}
     repeats: 1
-  - solver: jobs.work_precision.peers:scipy
-    method: Radau
-    tolerances: {rtol: {log: [1e-3, 1e-11], count: 9}, atol: suggested}
-    repeats: 1
+  - {solver: "jobs.work_precision.peers:scipy", method: LSODA, repeats: 1}
 tolerances: {rtol: {log: [1e-2, 1e-14], count: 25}, atol: suggested}
 grid: 101
-repeats: 15
+repeats: 5
 timeout: 90 # the first trial of a peer compiles it, which must not count as its failure

@@ -10,7 +10,7 @@ solvers:
     tolerances: {rtol: {log: [1e-7, 1e-13], count: 13}, atol: suggested}
   - solver: jobs.work_precision.peers:plain
     method: Radau
-    tolerances: {rtol: {log: [1e-6, 1e-10], count: 9}, atol: suggested}
+    tolerances: {rtol: {log: [1e-6, 1e-11], count: 11}, atol: suggested}
     repeats: 1
   - solver: jobs.work_precision.peers:plain
     method: BDF

@@ -1,8 +1,9 @@
 """Run one of this folder's sweep files, and find the least time to reach each error."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from importlib.util import find_spec
 from math import inf
 from pathlib import Path
@@ -12,9 +13,14 @@ import pandas as pd
 
 from jobs.work_precision import markdown
 from jobs.work_precision.cells import LABELS, OURS, Cell, Rung, make_cell
+from jobs.work_precision.timing import least_in_turns
 from rpnn import load_results
 from rpnn.reading.document import read_document
 from rpnn.sweep.driver import execute
+from rpnn.sweep.spec.sweep_file import load_sweep
+from rpnn.sweep.trial.solvers import prepare
+
+_FINALISTS, _BUDGET_S = 3, 0.15  # for each solver and target, and the time spent on each
 
 # The module that each optional peer imports, and the package that has it.
 _PACKAGES = {
@@ -30,18 +36,43 @@ def missing_package(solver: str) -> str | None:
 
 
 def run_file(
-    name: str, out: Path, problems: Sequence[str], solvers: Sequence[str], rounds: int
+    name: str,
+    out: Path,
+    problems: Sequence[str],
+    solvers: Sequence[str],
+    rounds: int,
+    targets: Sequence[float] = (),
 ) -> pd.DataFrame:
-    """The trials of these problems and solvers, run one at a time so that none slows another."""
+    """The trials of these problems and solvers, run one at a time so that none slows another.
+
+    Those that may be a solver's quickest to reach a target, or else all, are then timed again.
+    """
     sweep = read_document(Path(__file__).with_name(f"{name}.yaml")).data
     sweep["problems"] = [problem for problem in sweep["problems"] if problem in problems]
     entries = (e if isinstance(e, dict) else {"solver": e} for e in sweep["solvers"])
     split = (e | option for e in entries for option in _each_method(e))
     sweep["solvers"] = [entry for entry in split if entrant(entry["solver"], entry) in solvers]
-    if name != "python":  # whose solves are too slow to repeat as often
-        sweep["repeats"] = rounds
     execute(sweep, out / name, cpus=1, keep_going=True)
-    return load_results(out / name)
+    trials = load_results(out / name).set_index("config_id")
+    solves = {c.config_id: prepare(c) for c in load_sweep(sweep).configurations()}
+    for _, rows in trials[trials["status"] == "ok"].groupby("problem", sort=False):
+        finalists = _finalists(rows, targets) if targets else rows.index
+        timers = {key: partial(_seconds, solves[key]) for key in finalists}
+        for key, seconds in least_in_turns(timers, rounds, _BUDGET_S).items():
+            trials.loc[key, "time_min_s"] = min(seconds, rows["time_min_s"][key])
+    return trials
+
+
+def _finalists(rows: pd.DataFrame, targets: Sequence[float]) -> list[str]:
+    """A sweep times one solver after another, while a machine's speed may drift by half."""
+    owners = pd.Series([_rung(row).solver for row in rows.to_dict("records")], rows.index)
+    quickest = rows[rows["time_min_s"] < _BUDGET_S].sort_values("time_min_s")
+    groups = (quickest[quickest["error"] <= target].groupby(owners) for target in targets)
+    return sorted({key for group in groups for key in group.head(_FINALISTS).index})
+
+
+def _seconds(solve: Callable[[None], Any]) -> float:
+    return solve(None).seconds
 
 
 def _each_method(entry: Mapping[str, Any]) -> list[dict[str, str]]:

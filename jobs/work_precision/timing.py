@@ -1,4 +1,4 @@
-"""Timing calls that are no trials of a sweep, such as the evaluation of a solution."""
+"""Timing calls in turns."""
 
 import gc
 import signal
@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 Key = TypeVar("Key")
 # Does the untimed set-up, and returns the call to time.
 Setup = Callable[[], Callable[[], Any]]
+Timer = Callable[..., float]  # makes a call, and returns its seconds
 
 _ROUND_S, _CALLS_A_ROUND = 0.003, 20
 
@@ -43,24 +44,28 @@ def deadline(seconds: float) -> Iterator[None]:
 
 
 def best_times(setups: Mapping[Key, Setup], rounds: int, budget: float = 0.25) -> dict[Key, float]:
+    timers = {key: lambda setup=setup: time_once(setup)[0] for key, setup in setups.items()}
+    return least_in_turns(timers, rounds, budget)
+
+
+def least_in_turns(timers: Mapping[Key, Timer], rounds: int, budget: float) -> dict[Key, float]:
     """The least time of each call. They take turns, so that a busy moment slows them all alike.
 
     A quick call runs several times in a row, to be warm. A slow one stops once its budget is spent.
     """
-    best, spent = dict.fromkeys(setups, inf), dict.fromkeys(setups, 0.0)
+    best, spent = dict.fromkeys(timers, inf), dict.fromkeys(timers, 0.0)
     for _ in range(rounds):
-        for key, setup in setups.items():
+        for key, timer in timers.items():
             if spent[key] < budget:
-                seconds = list(_burst(setup))
+                seconds = list(_burst(timer))
                 best[key] = min(best[key], *seconds)
                 spent[key] += sum(seconds)
     return best
 
 
-def _burst(setup: Setup) -> Iterator[float]:
+def _burst(timer: Timer) -> Iterator[float]:
     total = 0.0
     for _ in range(_CALLS_A_ROUND):
-        seconds, _ = time_once(setup)
-        yield seconds
+        yield (seconds := timer())
         if (total := total + seconds) > _ROUND_S:
             return
