@@ -2,6 +2,7 @@
 
 import csv
 import math
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -19,6 +20,8 @@ from rpnn.reading.yaml_reader import Place
 
 MAX_ROWS = 100_000
 _DELIMITERS = "\t;,"
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")  # and not a spreadsheet's error, such as #REF!
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}\.\d{3}")
 
 
 def input_node(
@@ -96,7 +99,7 @@ def _read_table(path: Path, column: str | None, name: str) -> list[list[float]]:
 def _cells(path: Path) -> list[tuple[int, list[str]]]:
     """Each line's number and cells. Where semicolons part them, a comma is a decimal point."""
     numbered = enumerate(read_text(path).split("\n"), start=1)
-    lines = [(n, text) for n, text in numbered if text.strip(" \t;,") and not text.startswith("#")]
+    lines = [(n, text) for n, text in numbered if text.strip(" \t;,") and not _COMMENT.match(text)]
     if lines and lines[0][1].startswith("sep="):  # Excel's hint
         del lines[0]
     delimiter = next((d for d in _DELIMITERS if lines and d in lines[-1][1].strip()), " ")
@@ -108,10 +111,19 @@ def _cells(path: Path) -> list[tuple[int, list[str]]]:
             raise InputError(f"{path}:{n}: {error}") from None
         while cells and not cells[-1].strip():
             cells.pop()
-        found.append(
-            (n, [_with_point(c.strip()) if delimiter == ";" else c.strip() for c in cells])
-        )
-    return found
+        found.append((n, [cell.strip() for cell in cells]))
+    return _with_points(path, found) if delimiter == ";" else found
+
+
+def _with_points(path: Path, lines: list[tuple[int, list[str]]]) -> list[tuple[int, list[str]]]:
+    changed = [(n, list(map(_with_point, cells))) for n, cells in lines]
+    for n, cells in lines if changed != lines else ():
+        for cell in filter(_THOUSANDS.fullmatch, cells):
+            raise InputError(
+                f"{path}:{n}: the point in {cell!r} may mark thousands, since other cells have "
+                "decimal commas; remove it, or write a comma"
+            )
+    return changed
 
 
 def _with_point(cell: str) -> str:

@@ -56,6 +56,8 @@ def test_a_csv_file_is_read_as_people_save_it_and_travels(tmp_path, content):
         ("0,1\n2,1\n1,1", "u.csv:3: the times must rise"),
         ("t,a,b\n0,1,2", "needs one column named 'u'"),
         ("t,u\n0,1\n1,2,5", "u.csv:3: has 3 cells"),
+        ("t;u\n0;1,5\n1;3.000", "u.csv:3: the point in '3.000' may mark thousands"),
+        ("t,u\n#DIV/0!,1\n1,2\n2,3", "u.csv:2: '#DIV/0!' is not a finite number"),
         ("O,1\n1,2", "u.csv:1: 'O' is not a finite number"),
         ("t,u\n", "has no rows"),
     ],
