@@ -143,6 +143,13 @@ def test_a_fractional_power_of_a_vanishing_state(load, route, tolerance, decay):
     assert len(sol.t) < 1000
 
 
+@pytest.mark.parametrize("rate", [1e6, 1e9])
+def test_a_state_on_its_way_to_underflow_is_no_chatter(load, rate):
+    equations = {"a": f"-{rate}*a", "b": "sqrt(a) - b"}
+    problem = load(t_span=[0, 100], states={"a": 1, "b": 0}, equations=equations)
+    assert [seed for seed in range(10) if not problem.solve(seed=seed).success] == []
+
+
 @every_route
 def test_a_state_that_is_pushed_out_of_the_domain_is_not_held_at_its_edge(load, route):
     sol = route(load(t_span=[0, 2], equations={"a": -1, "b": "sqrt(a)"}), rtol=0.01, atol=0.01)
