@@ -19,6 +19,7 @@ WORK_IN_A_CALL = 20_000_000
 SMALLEST_DENSE = 3  # up to this size, even a full matrix has few feedback loops
 # Lanes are the quicker up to so many operations in all, or so many for each unknown.
 FEW_OPERATIONS, FEW_PER_UNKNOWN = 700_000, 1000
+SMALLEST_CORNER = 10  # rows; a smaller one is as quick with indices
 LARGEST_IN_LANES = 128  # of a full matrix, which has FEW_OPERATIONS
 
 
@@ -51,6 +52,7 @@ class Elimination:
         on_diagonal = np.array_equal(equations, unknowns)
         addresses = {name: address_of(array) for name, array in self._arrays.items()}
         self._struct = Pattern(
+            corner=_corner(rows, positions, size),
             jacobian_size=len(places),
             is_dense=_is_dense(len(places), size),
             on_diagonal=on_diagonal,
@@ -122,6 +124,14 @@ def _plan(places: Ints, mass: Any, order: tuple[Ints, Ints] | None = None) -> Fa
     order = order or 2 * (sparse_order(structure),)
     fill = filled(structure[order[0]][:, order[1]], max(FEW_OPERATIONS, FEW_PER_UNKNOWN * size))
     return SharedPlan(places, mass) if fill is None else Elimination(places, mass, order, fill)
+
+
+def _corner(rows: Ints, positions: Ints, size: int) -> int:
+    """The first row of the largest full block at the end of the factors, if that is large."""
+    # The entries in each row from its pivot on, and in that column below the pivot.
+    hooks = np.bincount(np.minimum(rows, positions), minlength=size)
+    width = int(np.cumprod(hooks[::-1] == 2 * np.arange(size) + 1).sum())
+    return size - width if width >= SMALLEST_CORNER else size
 
 
 def _diagonal(places: Ints | None, size: int) -> Ints:

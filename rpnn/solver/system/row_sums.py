@@ -4,6 +4,7 @@ import math
 from functools import cache
 from typing import Any
 
+import numpy as np
 from numba import carray, types
 
 from rpnn.solver.numba_ext.foreign import callback
@@ -17,18 +18,17 @@ def row_adder() -> Any:
 
     def add_rows(table: Any, work: Any, out: Any) -> int:
         count, one, jacobian, end = table[0], table[1], table[2], table[3]
-        values = carray(work, end)
+        values = carray(work, int(end))
         values[one:] = 0.0
         values[one] = 1.0
         for at in range(_HEADER, _HEADER + 4 * count, 4):
-            factor, target, source, length = (
-                work[table[at]],
-                table[at + 1],
-                table[at + 2],
-                table[at + 3],
-            )
+            factor, length = work[np.intp(table[at])], table[at + 3]
+            target, source = np.intp(table[at + 1]), np.intp(table[at + 2])
+            product = factor * work[source]
+            if length == 1 and not math.isnan(product):
+                work[target] += product
             # As in the chain rule within an equation, a zero wins over infinity and NaN.
-            if factor != 0.0 and math.isfinite(factor):
+            elif factor != 0.0 and math.isfinite(factor):
                 for k in range(length):
                     work[target + k] += factor * work[source + k]
             elif factor != 0.0:
@@ -39,4 +39,4 @@ def row_adder() -> Any:
         return 0
 
     doubles = types.CPointer(types.float64)
-    return callback(add_rows, types.CPointer(types.int64), doubles, doubles)
+    return callback(add_rows, types.CPointer(types.int32), doubles, doubles)

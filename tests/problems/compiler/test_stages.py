@@ -4,7 +4,7 @@ import mpmath
 import numpy as np
 import pytest
 
-from rpnn.problems.compiler import blocks, codegen
+from rpnn.problems.compiler import blocks, chain_rule, codegen
 
 
 def mechanism(size, clip="{}"):
@@ -44,6 +44,21 @@ def test_the_code_grows_no_faster_than_the_equations(load, clip):
     )
     small, large = (codegen.module(program, None).count("\n") for program in programs)
     assert large < 4.5 * small
+
+
+def test_a_sum_that_every_rate_reads_is_added_to_the_jacobian_once(load, monkeypatch):
+    keys = mechanism(60)
+    keys["definitions"] = {
+        "first": "+".join(f"y{k}^2" for k in range(20)),
+        **keys["definitions"],
+        "total": "first*sin(first)^2 + " + keys["definitions"]["total"],
+    }
+    y, problem = np.random.default_rng(1).uniform(0.1, 1, 60), load(**keys)
+    found, chain = problem.jac(0.5, y), program_of(problem).chain
+    monkeypatch.setattr(chain_rule, "HUB_ENTRIES", 1000)
+    plain = load(**keys)
+    assert found == pytest.approx(plain.jac(0.5, y), rel=1e-11, abs=1e-13)
+    assert chain.sums[:, -1].sum() < program_of(plain).chain.sums[:, -1].sum() / 4
 
 
 def test_exp_is_within_one_unit_in_the_last_place(load):

@@ -86,9 +86,7 @@ class RateWriter:
         low, high = (self._define(self._arrhenius(r)) for r in (rate.low_rate, rate.high_rate))
         reduced = self._define(f"{partners}*{low}/({high} + {_TINY})")
         limit = low if rate.chemically_activated else f"{high}*{reduced}"
-        return (
-            f"{limit}/(1 + {reduced})*{self._broadening(rate, f'log10(max({reduced}, {_TINY}))')}"
-        )
+        return f"{limit}/(1 + {reduced})*{self._broadening(rate, _log10(reduced))}"
 
     def _broadening(self, rate: Any, log_reduced: str) -> str:
         a = rate.falloff_coeffs.tolist()
@@ -106,7 +104,7 @@ class RateWriter:
                 centre = f"{a[0]!r} + {sum(a[1:])!r}*T"
             case other:
                 raise Unsupported(f"the falloff function {other} is not supported")
-        log_centre = self._define(f"log10(max({centre}, {_TINY}))")
+        log_centre = self._define(_log10(centre))
         shifted = self._define(f"{log_reduced} - 0.4 - 0.67*{log_centre}")
         # The usual form divides by `width`, which may pass through zero. See also `_mass_action`.
         width = self._define(f"0.75 - 1.27*{log_centre} - 0.14*{shifted}")
@@ -140,6 +138,11 @@ class RateWriter:
         while len(terms) < count:
             terms.append(self._define(f"2*{terms[1]}*{terms[-1]} - {terms[-2]}"))
         return terms[:count]
+
+
+def _log10(value: str) -> str:
+    """The C library's own takes twice as long."""
+    return f"({1 / math.log(10)!r}*log(max({value}, {_TINY})))"
 
 
 def _decay(temperature: float) -> str:

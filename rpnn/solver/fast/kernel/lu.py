@@ -4,29 +4,11 @@ The shifts have nearly the same size, so they share one order of pivots. That or
 advance, and chosen again only if it lets the multipliers grow.
 """
 
+from rpnn.solver.fast.kernel import corner
+from rpnn.solver.fast.kernel.complexes import minus_product, reciprocal, times
 from rpnn.solver.fast.kernel.state import Run
 from rpnn.solver.numba_ext.jit import inlined
-from rpnn.solver.numba_ext.lanes import Vector, filled, larger, largest
-
-Complex = tuple[Vector, Vector]
-
-
-@inlined
-def times(a: Complex, b: Complex) -> Complex:
-    return a[0] * b[0] - a[1] * b[1], a[0] * b[1] + a[1] * b[0]
-
-
-@inlined
-def minus_product(c: Complex, a: Complex, b: Complex) -> Complex:
-    return c[0] - a[0] * b[0] + a[1] * b[1], c[1] - a[1] * b[0] - a[0] * b[1]
-
-
-@inlined
-def reciprocal(a: Complex) -> Complex:
-    scale = 1.0 / larger(a[0], a[1])  # the squares below could overflow without it
-    real, imaginary = a[0] * scale, a[1] * scale
-    factor = scale / (real * real + imaginary * imaginary)
-    return real * factor, -1.0 * imaginary * factor
+from rpnn.solver.numba_ext.lanes import filled, larger, largest
 
 
 @inlined
@@ -42,7 +24,8 @@ def factorise(run: Run, step: float) -> float:
         for entry in range(start, end):
             mass, coupling = masses[entry], step * jacobian[sources[entry]]
             row[columns[entry]] = real_shifts * mass - coupling, imaginary_shifts * mass
-        for entry in range(start, pivot):
+        in_corner = max(i - pattern.corner, 0)  # entries of L
+        for entry in range(start, pivot - in_corner):
             above = pivot_rows[columns[entry]]
             multiplier = times(row[columns[entry]], factors[pivots[above]])
             factors[entry] = multiplier
@@ -50,9 +33,11 @@ def factorise(run: Run, step: float) -> float:
             for upper in range(pivots[above] + 1, starts[above + 1]):
                 column = columns[upper]
                 row[column] = minus_product(row[column], multiplier, factors[upper])
-        for entry in range(pivot + 1, end):
+        for entry in range(pivot - in_corner, end):
             factors[entry] = row[columns[entry]]
-        inverse = reciprocal(row[columns[pivot]])
+        if in_corner:
+            growth = larger(growth, corner.eliminate(run, in_corner))
+        inverse = reciprocal(factors[pivot])
         factors[pivot] = inverse
         growth = larger(growth, inverse[0] * 0.0)
     return largest(growth)
@@ -63,13 +48,14 @@ def solve(run: Run) -> None:
     """correction = (λM - ΔJ)⁻¹ residual."""
     pattern, factors, known, unknown = run.pattern, run.factors, run.residual, run.correction
     starts, pivots, columns = pattern.starts, pattern.pivots, pattern.columns
-    equations, size = pattern.equations, run.model.size
-    for i in range(size):
-        value, pivot = known[equations[i]], pivots[i]
+    for i in range(pattern.corner):
+        value, pivot = known[pattern.equations[i]], pivots[i]
         for entry in range(starts[i], pivot):
             value = minus_product(value, factors[entry], unknown[columns[entry]])
         unknown[columns[pivot]] = value
-    for i in range(size - 1, -1, -1):
+    if pattern.corner < run.model.size:
+        corner.solve(run)
+    for i in range(pattern.corner - 1, -1, -1):
         pivot = pivots[i]
         value = unknown[columns[pivot]]
         for entry in range(starts[i + 1] - 1, pivot, -1):

@@ -11,7 +11,7 @@ stiff system, all this is buried in the feedback between the fastest modes.
 import math
 from enum import IntEnum
 
-from rpnn.solver.fast.kernel import lu
+from rpnn.solver.fast.kernel.complexes import reciprocal
 from rpnn.solver.fast.kernel.modes import is_moving
 from rpnn.solver.fast.kernel.state import Run
 from rpnn.solver.numba_ext.jit import inlined
@@ -58,7 +58,7 @@ def growth_in_pivots(run: Run, step: float) -> Growth:
         mass = pattern.masses[entry]
         diagonal = shift * mass - step * run.jacobian[pattern.sources[entry]]
         sign = math.copysign(1.0, mass if mass != 0.0 else diagonal)
-        real, imaginary = lu.reciprocal(run.factors[entry])
+        real, imaginary = reciprocal(run.factors[entry])
         pivot, slope = sign * lane(real, -1), sign * lane(imaginary, -2) * per_height
         mass, diagonal = sign * mass, sign * diagonal
         grows = (pivot < least * max(slope, 0.0)) | (diagonal < least * mass)

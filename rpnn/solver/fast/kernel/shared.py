@@ -6,8 +6,8 @@ passes through the factors, and one pass serves every shift. The method is the g
 residual of Eisenstat, Elman and Schultz (SIAM J. Numer. Anal. 20, 1983), in each lane by itself.
 """
 
+from rpnn.solver.fast.kernel.complexes import Complex, minus_product, times
 from rpnn.solver.fast.kernel.equations import mass_times
-from rpnn.solver.fast.kernel.lu import Complex, minus_product, times
 from rpnn.solver.fast.kernel.state import Run
 from rpnn.solver.fast.kernel.substitution import substitute
 from rpnn.solver.fast.kernel.weights import TINY, newton_weight

@@ -61,6 +61,7 @@ class Pattern(Struct):
     sources: Indices  # each entry's place among the Jacobian's values; past them for a zero
     masses: Doubles  # each entry of M
     diagonal: Indices  # each diagonal entry's place among the Jacobian's values
+    corner: int  # the row from which the rest of the factors is full, or else the number of rows
     jacobian_size: int
     is_dense: bool
     on_diagonal: bool  # whether each equation is solved for its own unknown

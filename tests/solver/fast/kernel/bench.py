@@ -53,6 +53,9 @@ class Bench:
         self.basis, self.step, self.size = self.stepper._tables.basis, step, len(y0)
         self.array("f")[:] = fun(0.0, system.y0)
         self.multiplier = _linearise(self.stepper._address, step)
+        if self.stepper._run.new_pattern:  # a large system's, which is unknown until now
+            self.stepper._replan()
+            self.multiplier = _linearise(self.stepper._address, step)
 
     def array(self, name, *lanes):
         stepper = self.stepper

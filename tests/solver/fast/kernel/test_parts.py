@@ -35,6 +35,29 @@ def test_the_factors_solve_every_shifted_system(size, has_mass):
         np.testing.assert_allclose(found, expected, rtol=1e-11, atol=1e-14)
 
 
+@pytest.mark.parametrize(("size", "full"), [(10, 10), (13, 13), (40, 11), (40, 16), (60, 38)])
+def test_a_full_corner_of_the_factors_is_found_and_solved(size, full):
+    """Each other state is tied to two of a fully coupled block, and the states are shuffled."""
+    rng = np.random.default_rng(size)
+    pattern, others = np.eye(size), np.arange(full, size)
+    pattern[:full, :full] = 1
+    pattern[others, others % full] = pattern[(others + 1) % full, others] = 1
+    order = rng.permutation(size)
+    jacobian = (rng.normal(size=(size, size)) * pattern - 3 * np.eye(size))[order][:, order]
+    bench = linear(jacobian, np.ones(size), 0.7)
+    assert bench.stepper._elimination._struct.corner == size - full
+    sides = rng.normal(size=(size, 4)) + 1j * rng.normal(size=(size, 4))
+    for shift, side, found in zip(bench.shifts, sides.T, bench.solve(sides).T, strict=True):
+        expected = np.linalg.solve(shift * np.eye(size) - 0.7 * jacobian, side)
+        np.testing.assert_allclose(found, expected, rtol=1e-11, atol=1e-14)
+
+
+def test_a_large_multiplier_in_the_corner_is_reported():
+    jacobian = np.full((12, 12), 1e-3)
+    jacobian[[4, 9], [9, 4]] = 1e9
+    assert 1e7 < linear(jacobian, np.ones(12), 1.0).multiplier < 1e9
+
+
 def test_factorising_reports_a_large_multiplier_and_a_zero_pivot():
     coupled = linear(np.array([[0, 1e9], [1e9, 0]]), [1, 1], 1.0)
     parts = np.abs([(1e9 / coupled.shifts).real, (1e9 / coupled.shifts).imag])
